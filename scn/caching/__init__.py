@@ -1,0 +1,1 @@
+"""What to store: placement, forecasts and online policies. Private: use the names in `scn`."""

@@ -1,0 +1,70 @@
+"""PropCaching (Algorithm 1 of the paper) and random caching: rank the files, then fill each cell in that order."""
+
+import numpy as np
+from scipy import sparse
+
+from scn.model._checks import Bools, Floats, Ints, Seed, generator, instance
+from scn.model._compiled import compiled, inlined
+from scn.model._network import Catalog, Network
+from scn.model._popularity import Matrix, check_popularity
+
+
+def propcaching(network: Network, catalog: Catalog, popularity: Matrix) -> Bools:
+    """Fill each cell with its most popular files, stopping at the first that does not fit.
+
+    This is Algorithm 1 of Baştuğ, Guénégo and Debbah (2013), whose line 8 should add the length of the file just
+    stored. Ties go to the lower file index. `popularity` is cells x files, dense or sparse, as `cell_popularity`
+    returns it. The result is the boolean cells x files caching matrix.
+    """
+    instance("network", network, Network)
+    instance("catalog", catalog, Catalog)
+    matrix = check_popularity("popularity", popularity, network.cells, "cells", catalog.files)
+    if not sparse.issparse(matrix):
+        return fill(popular_first(matrix), catalog.size, network.storage)
+    cache = np.empty(matrix.shape, dtype=bool)
+    for i in range(network.cells):  # row by row: the dense matrix may not fit in memory
+        cache[i] = fill(popular_first(matrix[[i]].toarray()), catalog.size, network.storage[i : i + 1])
+    return cache
+
+
+def random_caching(network: Network, catalog: Catalog, rng: Seed, *, identical: bool = False) -> Bools:
+    """Fill each cell with files in random order, stopping at the first that does not fit.
+
+    `rng` is a seed or a NumPy generator. Cells draw independently, or share one order if `identical`.
+    """
+    instance("network", network, Network)
+    instance("catalog", catalog, Catalog)
+    order = shuffled(network.cells, catalog.files, generator("rng", rng), identical)
+    return fill(order, catalog.size, network.storage)
+
+
+def popular_first(score: Floats) -> Ints:
+    return np.argsort(-score, axis=1, kind="stable")
+
+
+def shuffled(cells: int, files: int, rng: np.random.Generator, identical: bool) -> Ints:
+    if identical:
+        return np.tile(rng.permutation(files), (cells, 1))
+    return rng.random((cells, files)).argsort(axis=1)
+
+
+@inlined
+def fitting(order: Ints, size: Floats, storage: float) -> int:
+    """How many files from the head of `order` fit. A compensated sum lets a storage ratio of 1 hold every file."""
+    used = error = 0.0
+    for rank, file in enumerate(order):
+        step = size[file] - error
+        total = used + step
+        if total > storage * (1 + 1e-14):
+            return rank
+        used, error = total, (total - used) - step
+    return len(order)
+
+
+@compiled
+def fill(order: Ints, size: Floats, storage: Floats) -> Bools:
+    cache = np.zeros((len(order), len(size)), np.bool_)
+    for cell in range(len(order)):
+        for rank in range(fitting(order[cell], size, storage[cell])):
+            cache[cell, order[cell, rank]] = True
+    return cache

@@ -1,0 +1,50 @@
+"""The QoE rule (eq. 5), and the arithmetic that keeps its exact ties exact.
+
+Slot n of a request is on time if n <= ceil(l / d) and the volume received by then is at least min(d n, l).
+"""
+
+import math
+
+import numpy as np
+
+from scn.model._compiled import inlined
+
+# Ties are the common case, so a request needs only this share of each amount. Running totals are kept to twice a
+# float's precision, which holds rounding near 1e-15 of a request's own volume however long the run.
+ENOUGH = 1 - 1e-13
+
+NEVER = -1  # the finish of a request that cannot be served
+LAST_SLOT = 2**62
+
+
+@inlined
+def add(high: float, low: float, amount: float) -> tuple[float, float]:
+    """Add to a total held as high + low, keeping the rounding error in `low` (Knuth's two-sum)."""
+    total = high + amount
+    part = total - high
+    return total, low + ((high - (total - part)) + (amount - part))
+
+
+@inlined
+def playing_slots(size: float, bitrate: float) -> int:
+    """ceil(l / d): the slots that a request has until its deadline."""
+    return max(1, math.ceil(min(size * ENOUGH / bitrate, LAST_SLOT)))
+
+
+@inlined
+def advance(now: int, slots: float) -> int:
+    """The slot in which the rates next change, `slots` (rounded up, at least one) from now."""
+    if not slots < LAST_SLOT - now:
+        raise ValueError("delivery would outlast 2**62 slots: size is too large for the wireless or backhaul rates")
+    return now + max(1, math.ceil(slots))
+
+
+@inlined
+def slots_ahead(lead: float, gain: float, slots: int) -> int:
+    """How many k in 1..slots have lead + gain k >= 0: the on-time slots of a stretch at constant rate."""
+    first, last = lead + gain, lead + gain * slots
+    if (first >= 0) == (last >= 0):
+        return slots if first >= 0 else 0
+    if first >= 0:
+        return int(lead / -gain)
+    return slots + 1 - int(np.ceil(-lead / gain))

@@ -1,0 +1,146 @@
+"""The delivery simulator's front door: check, serve, tabulate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from scn.delivery._qoe import ENOUGH, LAST_SLOT, NEVER
+from scn.delivery._workload import SHARING, SOURCES, Workload
+from scn.model._cache import check_cache
+from scn.model._checks import Bools, Ints, choice, count, indices, instance
+from scn.model._network import Catalog, Network
+
+_LONGEST_TRACE = 10_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The result of `simulate`.
+
+    Attributes
+    ----------
+    requests
+        The requests in their given order, with `finish` (last slot plus one; missing if the request can never be
+        served), `hit`, `satisfied`, `on_time` (the share of its slots that were) and `backhaul` (volume fetched).
+    satisfaction
+        The share of requests that never stalled: what the paper's text and figures call the satisfaction ratio.
+    on_time
+        The mean share of on-time slots: eq. 6 as it is printed.
+    hit_ratio, byte_hit_ratio
+        The share of requests, and of requested volume, that a connected cell held.
+    backhaul
+        The total volume fetched.
+    """
+
+    requests: pd.DataFrame = field(repr=False)
+    satisfaction: float
+    on_time: float
+    hit_ratio: float
+    backhaul: float
+    byte_hit_ratio: float
+    _trace: Callable[[int], pd.DataFrame] = field(repr=False)
+
+    def progress(self, request: int) -> pd.DataFrame:
+        """The delivery of the request at position `request`, a row for each slot (Figure 2 of the paper).
+
+        The columns are `slot`, the volumes `received` and `needed` by the end of that slot, and `on_time`.
+        """
+        if count("request", request, 0) >= len(self.requests):
+            raise ValueError(f"request must be between 0 and {len(self.requests) - 1}, got {request}")
+        finish, time = self.requests["finish"].iloc[int(request)], self.requests["time"].iloc[int(request)]
+        if pd.isna(finish):
+            raise ValueError(f"request {request} is never served: its user has no link, or it has no backhaul")
+        if finish - time > _LONGEST_TRACE:
+            raise ValueError(f"request {request} takes {finish - time:,} slots, too many to list")
+        return self._trace(int(request))
+
+
+def simulate(
+    network: Network,
+    catalog: Catalog,
+    requests: pd.DataFrame,
+    cache: ArrayLike,
+    sharing: str = "pooled",
+    source: str = "holders",
+) -> Run:
+    """Deliver the requests slot by slot, and judge each by the paper's QoE rule (eq. 5 and 6).
+
+    Parameters
+    ----------
+    requests
+        Whole-number columns `time` (slot), `user` and `file`, in any order.
+    cache
+        Boolean, cells x files: what each cell holds. It must fit in the network's storage.
+    sharing
+        With total capacities W and B, and n active requests of which m are misses: under "pooled" a hit gets W/n
+        and a miss min(W/n, B/m); under "maxmin" the hits also divide what the misses leave; under "link" each
+        wireless and backhaul link is divided among the requests that use it.
+    source
+        Under "link": only the connected cells that hold the file send ("holders"), or all of them do ("all").
+    """
+    choice("sharing", sharing, SHARING)
+    choice("source", source, SOURCES)
+    time, user, file = check_requests(network, catalog, requests)
+    cache = check_cache("cache", cache, network, catalog)
+    order = np.argsort(time, kind="stable")
+    workload = Workload(network, catalog, time[order], user[order], file[order], sharing, source)
+    held = workload.holders(cache)
+    outcome = workload.serve(held)
+
+    place = np.empty_like(order)
+    place[order] = np.arange(len(order))
+    finish, punctual = outcome.finish[place], outcome.punctual[place]
+    served = finish != NEVER
+    slots = np.where(served, finish - time, 1)
+    table = pd.DataFrame(
+        {
+            "time": time,
+            "user": user,
+            "file": file,
+            "finish": pd.arrays.IntegerArray(finish, ~served),
+            "hit": outcome.hit[place],
+            "satisfied": punctual == slots,
+            "on_time": punctual / slots,
+            "backhaul": outcome.fetched[place],
+        },
+        index=requests.index if isinstance(requests, pd.DataFrame) else None,
+        copy=False,
+    )
+    return Run(table, *workload.score(outcome), partial(_trace, workload, held, place))
+
+
+def check_requests(network: Network, catalog: Catalog, requests: Any) -> tuple[Ints, Ints, Ints]:
+    instance("network", network, Network)
+    instance("catalog", catalog, Catalog)
+    try:
+        table = pd.DataFrame(requests)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"requests must be a table of time, user and file: {error}") from None
+    limits = {"time": LAST_SLOT // 2, "user": network.users, "file": catalog.files}
+    for column in limits:
+        if list(table.columns).count(column) != 1:
+            raise ValueError(f"requests needs one column named {column!r}; it has {list(table.columns)}")
+    if table.empty:
+        raise ValueError("requests is empty, so no share of it can be satisfied")
+    time, user, file = (indices(f"requests.{column}", table[column], limit) for column, limit in limits.items())
+    return time, user, file
+
+
+def _trace(workload: Workload, held: Bools, place: Ints, request: int) -> pd.DataFrame:
+    i = place[request]
+    outcome = workload.serve(held, traced=int(i))
+    size, bitrate, finish = workload.size[i], workload.bitrate[i], outcome.finish[i]
+    slot = np.arange(workload.time[i], finish)
+    k = np.searchsorted(outcome.trace_slot, slot, side="right") - 1
+    volumes = outcome.trace_rate * np.diff(outcome.trace_slot, append=finish)
+    before = np.concatenate([[0], np.cumsum(volumes, dtype=np.longdouble).astype(float)])
+    received = np.append((before[k] + outcome.trace_rate[k] * (slot + 1 - outcome.trace_slot[k]))[:-1], size)
+    n = np.arange(1, len(slot) + 1)
+    needed = np.minimum(bitrate * n, size)
+    on_time = (n <= np.ceil(size * ENOUGH / bitrate)) & (received >= needed * ENOUGH)
+    return pd.DataFrame({"slot": slot, "received": received, "needed": needed, "on_time": on_time})

@@ -1,0 +1,1 @@
+"""Files in, a table of requests out. Private: use the names in `scn`."""

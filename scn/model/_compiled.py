@@ -1,0 +1,47 @@
+"""numba compilation, with a disk cache that is never stale and never required."""
+
+import contextlib
+import functools
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@functools.cache
+def _cache_folder(package: Path) -> str:
+    """A folder named after the package's sources.
+
+    numba notices edits only to a function's own file, not to the helpers it calls. A compiled function may
+    therefore call compiled helpers from its own package, and from no other.
+    """
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(package.glob("*.py")))).hexdigest()
+    if numba.config.CACHE_DIR:
+        root = Path(numba.config.CACHE_DIR)
+    elif os.access(package, os.W_OK):
+        root = package / "__pycache__"
+    else:
+        root = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "scn"  # noqa: PTH111
+    return str(root / f"numba-{digest[:12]}")
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first call, and keep the result on disk wherever something is writable."""
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    if not numba.config.DISABLE_JIT:
+        previous = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
+        with contextlib.suppress(RuntimeError):  # nothing is writable: compile in every process
+            dispatcher.enable_caching()
+        numba.config.CACHE_DIR = previous
+    return cast(Function, dispatcher)
+
+
+def inlined(function: Function) -> Function:
+    """A helper of compiled loops. Inlining spares the reference counting on its array arguments."""
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))

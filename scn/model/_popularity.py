@@ -1,0 +1,76 @@
+"""Popularity of files at the users (eq. 2) and at the cells (eq. 4)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from scn.model._checks import Floats, Ints, amounts, instance, one_each
+from scn.model._network import Network
+
+Matrix = Any  # a NumPy array or a SciPy sparse array
+
+
+def check_popularity(name: str, value: Matrix, rows: int, what: str, files: int | None = None) -> Matrix:
+    """A copy, dense or CSR, whose rows sum to 1 or 0. A single vector stands for every row."""
+    if sparse.issparse(value) and value.ndim == 2:
+        matrix = sparse.csr_array(value, dtype=np.float64, copy=True)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        if not (matrix.data > 0).all():
+            at = np.flatnonzero(~(matrix.data > 0))[0]
+            row = np.searchsorted(matrix.indptr, at, side="right") - 1
+            raise ValueError(
+                f"{name} must be zero or more, but {name}[{row}, {matrix.indices[at]}] is {matrix.data[at]}"
+            )
+    else:
+        matrix = amounts(name, value)
+        if matrix.ndim == 1:
+            matrix = np.tile(matrix, (rows, 1))
+    if matrix.ndim != 2 or matrix.shape[0] != rows or matrix.shape[1] == 0 or files not in (None, matrix.shape[1]):
+        raise ValueError(f"{name} must be {what} x files, here {rows} x {files or 'F'}; got shape {matrix.shape}")
+    sums = matrix.sum(axis=1)
+    wrong = np.flatnonzero((np.abs(sums - 1) > 1e-6) & (sums != 0))  # loose enough for float32
+    if len(wrong):
+        raise ValueError(f"each row of {name} must sum to 1 or 0, but row {wrong[0]} sums to {sums[wrong[0]]:.9g}")
+    return matrix
+
+
+def cell_popularity(network: Network, user_popularity: Matrix, request_rates: ArrayLike) -> Matrix:
+    """The popularity of each file at each cell: P = diag(1 / C q) C diag(q) P̄ (eq. 4 of the paper).
+
+    Parameters
+    ----------
+    network
+        Gives the connectivity C.
+    user_popularity
+        P̄, users x files, dense or SciPy sparse. Each row sums to 1, or to 0 for a user who asks for nothing.
+    request_rates
+        q: how many requests each user makes, or one number for all.
+
+    Returns
+    -------
+    Cells x files; a CSR array if `user_popularity` is sparse. The row of a cell without demand is all zeros.
+    """
+    instance("network", network, Network)
+    matrix = check_popularity("user_popularity", user_popularity, network.users, "users")
+    rates = one_each("request_rates", amounts("request_rates", request_rates), network.users, "users")
+    return mix(network, matrix, rates * (matrix.sum(axis=1) > 0))
+
+
+def mix(network: Network, user_popularity: Matrix, rates: Floats | Ints) -> Matrix:
+    """Eq. 4 on checked arguments."""
+    weights = normalise(network.connectivity * rates)
+    return (sparse.csr_array(weights) if sparse.issparse(user_popularity) else weights) @ user_popularity
+
+
+def count_requests(network: Network, files: int, user: Ints, file: Ints) -> Floats:
+    """Cells x files: how often the users that a cell reaches asked for each file. Exact, so ties stay ties."""
+    return np.array([np.bincount(file[reached[user]], minlength=files) for reached in network.connectivity], float)
+
+
+def normalise(weights: Any) -> Floats:
+    """Scale each row to sum to 1, leaving rows of zeros alone."""
+    total = weights.sum(axis=-1, keepdims=True)
+    return weights / np.where(total > 0, total, 1)

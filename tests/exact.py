@@ -1,0 +1,75 @@
+"""The delivery rules as docs/model.md states them: one slot at a time, in fractions, sharing no code with scn."""
+
+from fractions import Fraction
+from math import ceil
+
+
+def deliver(wireless, backhaul, size, bitrate, cache, requests, sharing, source="holders"):
+    """A record for each request; its `slots` list (slot, volume received, volume fetched)."""
+    cells = range(len(wireless))
+    records = []
+    for time, user, file in requests:
+        reached = [c for c in cells if wireless[c][user] > 0]
+        holders = [c for c in reached if cache[c][file]]
+        senders = holders if holders and source == "holders" else reached
+        supply = sum(backhaul[c] for c in (senders if sharing == "link" else cells))
+        records.append(
+            {
+                "time": time,
+                "user": user,
+                "size": Fraction(size[file]),
+                "bitrate": Fraction(bitrate[file]),
+                "hit": bool(holders),
+                "senders": senders,
+                "fetchers": [c for c in senders if c not in holders],
+                "possible": bool(holders or (reached and supply)),
+                "finish": None,
+                "received": 0,
+                "backhaul": 0,
+                "punctual": [],
+                "slots": [],
+            }
+        )
+    slot = 0
+    while waiting := [r for r in records if r["possible"] and r["finish"] is None]:
+        slot = max(slot, min(r["time"] for r in waiting))
+        active = [r for r in waiting if r["time"] <= slot]
+        for r, (rate, inflow) in zip(active, rates(active, wireless, backhaul, sharing), strict=True):
+            volume = min(rate, r["size"] - r["received"])
+            fetched = inflow * volume / rate if rate else 0
+            r["received"] += volume
+            r["backhaul"] += fetched
+            r["slots"].append((slot, volume, fetched))
+            n = slot - r["time"] + 1
+            in_time = n <= ceil(r["size"] / r["bitrate"])
+            r["punctual"].append(in_time and r["received"] >= min(r["bitrate"] * n, r["size"]))
+            if r["received"] == r["size"]:
+                r["finish"] = slot + 1
+        slot += 1
+    for r in records:
+        r["satisfied"] = r["possible"] and all(r["punctual"])
+        r["on_time"] = Fraction(sum(r["punctual"]), len(r["punctual"]) or 1)
+    return records
+
+
+def rates(active, wireless, backhaul, sharing):
+    """Each active request's rate, and the part of it that crosses the backhaul."""
+    if sharing == "link":
+        return [link_rate(r, active, wireless, backhaul) for r in active]
+    air, wire = Fraction(sum(map(sum, wireless))), Fraction(sum(backhaul))
+    n, m = len(active), sum(not r["hit"] for r in active)
+    miss = min(air / n, wire / m) if m else 0
+    hit = (air - m * miss) / (n - m) if sharing == "maxmin" and m < n else air / n
+    return [(hit, 0) if r["hit"] else (miss, miss) for r in active]
+
+
+def link_rate(request, active, wireless, backhaul):
+    rate = inflow = 0
+    for c in request["senders"]:
+        on_link = sum(r["user"] == request["user"] and c in r["senders"] for r in active)
+        share = Fraction(wireless[c][request["user"]]) / on_link
+        if c in request["fetchers"]:
+            share = min(share, Fraction(backhaul[c]) / sum(c in r["fetchers"] for r in active))
+            inflow += share
+        rate += share
+    return rate, inflow
