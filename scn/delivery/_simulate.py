@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from scn.delivery._qoe import ENOUGH, LAST_SLOT, NEVER
+from scn.delivery._qoe import ENOUGH, NEVER
 from scn.delivery._workload import SHARING, SOURCES, Workload
 from scn.model._cache import check_cache
-from scn.model._checks import Bools, Ints, choice, count, indices, instance
+from scn.model._checks import Bools, Ints, choice, count
 from scn.model._network import Catalog, Network
+from scn.model._requests import Requests, check_requests
 
 _LONGEST_TRACE = 10_000_000
 
@@ -88,7 +88,7 @@ def simulate(
     time, user, file = check_requests(network, catalog, requests)
     cache = check_cache("cache", cache, network, catalog)
     order = np.argsort(time, kind="stable")
-    workload = Workload(network, catalog, time[order], user[order], file[order], sharing, source)
+    workload = Workload(network, catalog, Requests(time[order], user[order], file[order]), sharing, source)
     held = workload.holders(cache)
     outcome = workload.serve(held)
 
@@ -114,28 +114,11 @@ def simulate(
     return Run(table, *workload.score(outcome), partial(_trace, workload, held, place))
 
 
-def check_requests(network: Network, catalog: Catalog, requests: Any) -> tuple[Ints, Ints, Ints]:
-    instance("network", network, Network)
-    instance("catalog", catalog, Catalog)
-    try:
-        table = pd.DataFrame(requests)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"requests must be a table of time, user and file: {error}") from None
-    limits = {"time": LAST_SLOT // 2, "user": network.users, "file": catalog.files}
-    for column in limits:
-        if list(table.columns).count(column) != 1:
-            raise ValueError(f"requests needs one column named {column!r}; it has {list(table.columns)}")
-    if table.empty:
-        raise ValueError("requests is empty, so no share of it can be satisfied")
-    time, user, file = (indices(f"requests.{column}", table[column], limit) for column, limit in limits.items())
-    return time, user, file
-
-
 def _trace(workload: Workload, held: Bools, place: Ints, request: int) -> pd.DataFrame:
     i = place[request]
     outcome = workload.serve(held, traced=int(i))
     size, bitrate, finish = workload.size[i], workload.bitrate[i], outcome.finish[i]
-    slot = np.arange(workload.time[i], finish)
+    slot = np.arange(workload.requests.time[i], finish)
     k = np.searchsorted(outcome.trace_slot, slot, side="right") - 1
     volumes = outcome.trace_rate * np.diff(outcome.trace_slot, append=finish)
     before = np.concatenate([[0], np.cumsum(volumes, dtype=np.longdouble).astype(float)])

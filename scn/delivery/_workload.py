@@ -10,6 +10,7 @@ from scn.delivery._qoe import NEVER
 from scn.model._checks import Bools, Floats, Ints
 from scn.model._compiled import compiled
 from scn.model._network import Catalog, Network
+from scn.model._requests import Requests
 
 SHARING = ("pooled", "maxmin", "link")
 SOURCES = ("holders", "all")
@@ -38,33 +39,32 @@ class Score(NamedTuple):
 class Workload:
     """Requests sorted by time, on a network whose storage no longer matters."""
 
-    def __init__(
-        self, network: Network, catalog: Catalog, time: Ints, user: Ints, file: Ints, sharing: str, source: str
-    ) -> None:
-        self.network, self.time, self.user, self.file = network, time, user, file
+    def __init__(self, network: Network, catalog: Catalog, requests: Requests, sharing: str, source: str) -> None:
+        self.network, self.catalog, self.requests = network, catalog, requests
         self.sharing, self.source = sharing, source
-        self.size, self.bitrate = catalog.size[file], catalog.bitrate[file]
+        self.size, self.bitrate = catalog.size[requests.file], catalog.bitrate[requests.file]
         self._in_order = bool((self.size == self.size[0]).all())
 
-    def holders(self, cache: Bools) -> Bools:
+    def holders(self, cache: Bools, part: slice = slice(None)) -> Bools:
         """Requests x links: whether the cell at the other end of each of the user's links holds the file."""
-        return _holders(cache, *self.network._links, self.user, self.file)
+        return _holders(cache, *self.network._links, self.requests.user[part], self.requests.file[part])
 
     def serve(self, held: Bools, horizon: int = 0, traced: int = -1) -> Outcome:
         """Deliver every request, given which cells hold its file when it is made."""
+        time, user, _ = self.requests
         cell, rate = self.network._links
         wireless, backhaul = self.network._totals
-        hit, kind = _classify(held, rate, self.user, backhaul)
+        hit, kind = _classify(held, rate, user, backhaul)
         rest = self._in_order, horizon, traced
         if self.sharing == "link":
-            routes = find_routes(self.network, self.user, held, self.source == "holders")
+            routes = find_routes(self.network, user, held, self.source == "holders")
             links = cell, rate, self.network.backhaul
-            return Outcome(hit, *deliver_links(self.time, *routes, self.size, self.bitrate, *links, *rest))
+            return Outcome(hit, *deliver_links(time, *routes, self.size, self.bitrate, *links, *rest))
         totals = wireless, backhaul, self.sharing == "maxmin"
-        return Outcome(hit, *deliver_pooled(self.time, kind, self.size, self.bitrate, *totals, *rest))
+        return Outcome(hit, *deliver_pooled(time, kind, self.size, self.bitrate, *totals, *rest))
 
     def score(self, outcome: Outcome) -> Score:
-        return Score(*_score(self.time, self.size, outcome.hit, outcome.finish, outcome.punctual, outcome.fetched))
+        return Score(*_score(self.requests.time, self.size, *outcome[:4]))
 
 
 @compiled

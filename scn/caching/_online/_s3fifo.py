@@ -1,0 +1,48 @@
+"""S3-FIFO (Yang, Zhang, Qiu, Yue and Rashmi, SOSP 2023)."""
+
+import numpy as np
+
+from scn.caching._online._lists import Codes, keep_size, new_lists, new_sizes, size_of
+from scn.caching._online._queues import NOWHERE, move, occupied, oldest
+from scn.model._checks import Bools, Floats
+from scn.model._compiled import compiled
+
+SMALL, MAIN, GHOST = 1, 2, 3
+
+
+@compiled
+def s3fifo(file: Codes, files: int, size: Floats, capacity: float) -> Bools:
+    """New files wait in a small queue, a tenth of the cache. Two hits there, or a return while the ghost queue
+    still remembers them, move them to the main queue, where each hit (up to three) buys another round.
+    """
+    hit, links, stored = np.zeros(len(file), np.bool_), new_lists(files, 4), new_sizes(size, files)
+    place, uses, volume = np.zeros(files, np.uint8), np.zeros(files, np.uint8), np.zeros(4)
+    main_share, filling = 0.9 * capacity, True
+    for i, f in enumerate(file):
+        if place[f] == SMALL or place[f] == MAIN:
+            hit[i], uses[f] = True, min(uses[f] + 1, 3)
+            continue
+        need = size_of(size, i)
+        if need > capacity:
+            continue
+        remembered = place[f] == GHOST
+        move(links, place, volume, stored, f, NOWHERE)
+        while volume[SMALL] + volume[MAIN] + need > capacity:
+            filling = False
+            if occupied(links, place, MAIN) and (volume[MAIN] > main_share or not occupied(links, place, SMALL)):
+                victim = oldest(links, place, MAIN)
+                move(links, place, volume, stored, victim, MAIN if uses[victim] else NOWHERE)
+                uses[victim] = max(uses[victim], 1) - 1
+            elif occupied(links, place, SMALL):
+                victim = oldest(links, place, SMALL)
+                move(links, place, volume, stored, victim, MAIN if uses[victim] > 1 else GHOST)
+                uses[victim] = 0
+                while volume[GHOST] > main_share and occupied(links, place, GHOST):
+                    move(links, place, volume, stored, oldest(links, place, GHOST), NOWHERE)
+            else:
+                break
+        # Until the first eviction, what overflows the small queue's share fills the main queue.
+        overflow = filling and volume[SMALL] + need > capacity - main_share
+        keep_size(stored, f, need)
+        move(links, place, volume, stored, f, MAIN if remembered or overflow else SMALL)
+    return hit

@@ -1,0 +1,33 @@
+"""SIEVE (Zhang, Yang, Yue, Vigfusson and Rashmi, NSDI 2024)."""
+
+import numpy as np
+
+from scn.caching._online._lists import NEWER, Codes, keep_size, new_lists, new_sizes, put_before, remove, size_of
+from scn.model._checks import Bools, Floats
+from scn.model._compiled import compiled
+
+ABSENT, CACHED, VISITED = 0, 1, 2
+
+
+@compiled
+def sieve(file: Codes, files: int, size: Floats, capacity: float) -> Bools:
+    """A hand walks from old to new, clears the marks that hits left, and evicts the first unmarked file."""
+    hit, links, stored = np.zeros(len(file), np.bool_), new_lists(files, 1), new_sizes(size, files)
+    state = np.zeros(files, np.uint8)
+    hand, used = files, 0.0
+    for i, f in enumerate(file):
+        if state[f] != ABSENT:
+            hit[i], state[f] = True, VISITED
+        elif size_of(size, i) <= capacity:
+            used += size_of(size, i)
+            while used > capacity and links[files, NEWER] != files:
+                at = links[files, NEWER] if hand == files else hand
+                hand = links[at, NEWER]
+                state[at] -= 1
+                if state[at] == ABSENT:
+                    used -= size_of(stored, at)
+                    remove(links, at)
+            state[f] = CACHED
+            keep_size(stored, f, size_of(size, i))
+            put_before(links, files, f)
+    return hit

@@ -1,0 +1,143 @@
+"""Every kind of policy behind one interface: static placements, refreshed ones, and online caches."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from itertools import chain, pairwise
+from typing import Any
+
+import numpy as np
+
+from scn.caching._placement import fill, popular_first, propcaching, random_caching, shuffled
+from scn.caching._refresh import REFRESHED, Refreshed
+from scn.caching._replay import ONLINE, Online
+from scn.model._cache import check_cache
+from scn.model._checks import Ints, choice
+from scn.model._network import Network
+from scn.model._popularity import count_requests
+from scn.study._trial import Placed, Policy, Trial
+
+
+def _ranked(trial: Trial, networks: list[Network], order: Ints) -> Iterator[Placed]:
+    for network in networks:
+        cache = fill(order, trial.workload.catalog.size, network.storage)
+        yield Placed(trial.workload.holders(cache), cache)
+
+
+def _none(trial: Trial, networks: list[Network]) -> Iterator[Placed]:
+    return _ranked(trial, networks, np.empty((len(trial.popularity), 0), np.int64))
+
+
+def _random(trial: Trial, networks: list[Network]) -> Iterator[Placed]:
+    cells, files = trial.popularity.shape
+    return _ranked(trial, networks, shuffled(cells, files, trial.new_rng(), trial.identical))
+
+
+def _propcaching(trial: Trial, networks: list[Network]) -> Iterator[Placed]:
+    return _ranked(trial, networks, popular_first(trial.popularity))
+
+
+def _perfect(trial: Trial, networks: list[Network]) -> Iterator[Placed]:
+    workload = trial.workload
+    counts = count_requests(workload.network, workload.catalog.files, *workload.requests[1:])
+    return _ranked(trial, networks, popular_first(counts))
+
+
+def _function(name: str, function: Callable[..., Any], trial: Trial, networks: list[Network]) -> Iterator[Placed]:
+    catalog = trial.workload.catalog
+    for network in networks:
+        try:
+            chosen = function(network, catalog, trial.popularity.copy(), trial.new_rng())
+        except Exception as error:
+            error.add_note(f"in policy {name!r}, called as policy(network, catalog, popularity, rng)")
+            raise
+        cache = check_cache(f"the cache of policy {name!r}", chosen, network, catalog)
+        yield Placed(trial.workload.holders(cache), cache)
+
+
+def _refreshed(policy: Refreshed, trial: Trial, networks: list[Network]) -> list[Placed]:
+    """The fill at slot 0 is free, like a static policy's and like an online cache's warm-up; later ones are not."""
+    workload, size = trial.workload, trial.workload.catalog.size
+    held = np.empty((len(networks), len(workload.size), workload.network._links[0].shape[1]), bool)
+    caches: list[Any] = [None] * len(networks)
+    prefetch = [0.0] * len(networks)
+    rankings = policy._rankings(workload.network, len(size), trial.history, trial.learning)
+    for (slot, order), (until, _) in pairwise(chain(rankings, [(2**62, np.empty(0, np.int64))])):
+        part = slice(*np.searchsorted(workload.requests.time, [slot, until]))
+        for k, network in enumerate(networks):
+            cache = fill(order, size, network.storage)
+            if slot:
+                prefetch[k] += (cache > caches[k]).sum(axis=0) @ size
+            caches[k], held[k, part] = cache, workload.holders(cache, part)
+    return list(map(Placed, held, caches, prefetch))
+
+
+def _online(policy: Online, trial: Trial, networks: list[Network]) -> Iterator[Placed]:
+    """Each cell runs its own cache on the requests of all the users it reaches, as eq. 4 counts them."""
+    time, user, file = trial.history
+    links, catalog = trial.workload.network, trial.workload.catalog
+    past = len(time) - len(trial.workload.size)
+    link = links.connectivity.cumsum(axis=0) - 1  # cells x users: which of the user's links leads to the cell
+    traces = []
+    for cell, reached in enumerate(links.connectivity):
+        seen = np.flatnonzero(reached[user])
+        traces.append((seen, file[seen].astype(np.int32), catalog.size[file[seen]], link[cell, user[seen]]))
+    for network in networks:
+        held, rng = np.zeros((len(time), links._links[0].shape[1]), bool), trial.new_rng()
+        for (seen, codes, size, column), storage in zip(traces, network.storage, strict=True):
+            held[seen, column] = policy._run(codes, range(catalog.files), size, storage, time[seen], rng)
+        yield Placed(held[past:])
+
+
+STATIC: dict[str, Policy] = {"none": _none, "random": _random, "propcaching": _propcaching, "perfect": _perfect}
+# "random" is the paper's random placement, so evicting at random needs a name of its own.
+EVICTING = {"random_eviction" if name == "random" else name: name for name in ONLINE}
+NAMES = (*STATIC, *REFRESHED, *EVICTING)
+
+
+def named(name: str, **options: Any) -> Any:
+    """The built-in policy `name`, with options if it takes any."""
+    if choice("policy", name, NAMES) in EVICTING:
+        return Online(EVICTING[name], **options)
+    for option in options.keys() - ({"period", "memory"} if name in REFRESHED else set()):
+        raise ValueError(f"policy {name!r} has no option {option!r}")
+    return Refreshed(name, **options) if name in REFRESHED else name
+
+
+def resolve(policies: Any) -> dict[str, Policy]:
+    """The policies by the names that their rows will carry."""
+    if isinstance(policies, Mapping):
+        pairs = [(str(name), policy) for name, policy in policies.items()]
+    else:
+        listed = policies if isinstance(policies, Iterable) and not isinstance(policies, str) else [policies]
+        pairs = [(_name(policy), policy) for policy in listed]
+    names = [name for name, _ in pairs]
+    if not names:
+        raise ValueError("policies is empty")
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"two policies are named {name!r}: pass policies as a dict from name to policy")
+    return {name: _adapt(name, policy) for name, policy in pairs}
+
+
+def _name(policy: Any) -> str:
+    if isinstance(policy, Refreshed):
+        return policy.estimate
+    if isinstance(policy, Online):
+        return "random_eviction" if policy.policy == "random" else _name(policy.policy)
+    if isinstance(policy, partial):
+        return _name(policy.func)
+    return policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
+
+
+def _adapt(name: str, policy: Any) -> Policy:
+    if policy is propcaching or policy is random_caching:
+        return _propcaching if policy is propcaching else _random
+    if not callable(policy) and not isinstance(policy, Online | Refreshed):
+        policy = named(policy)
+    if isinstance(policy, str):
+        return STATIC[policy]
+    if isinstance(policy, Refreshed):
+        return partial(_refreshed, policy)
+    if isinstance(policy, Online) or hasattr(policy, "evict"):
+        return partial(_online, policy if isinstance(policy, Online) else Online(policy))
+    return partial(_function, name, policy)

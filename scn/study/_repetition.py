@@ -1,0 +1,82 @@
+"""The random draws of one repetition. They depend on the seed, the load and its number, and on nothing else."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from scn.delivery._workload import Workload
+from scn.model._network import Catalog
+from scn.model._popularity import count_requests, mix, normalise
+from scn.model._requests import Requests
+from scn.model._shot_noise import Pulses
+from scn.model._traffic import draw_sizes, local_tastes, pick_files, size_shape
+from scn.model._zipf import zipf
+from scn.study._trial import Trial
+
+if TYPE_CHECKING:
+    from scn.study._scenario import Scenario
+
+_TRAFFIC, _POLICY, _PAST, _SIZES = range(4)  # separate streams, so that drawing one never shifts another
+
+
+class Repetition:
+    def __init__(self, scenario: "Scenario", load: int, seed: int, number: int) -> None:
+        self.scenario, self.load, self.seed, self.number = scenario, load, seed, number
+        self.catalog, network = scenario._catalog, scenario._network
+        if scenario.size_law != "fixed":
+            shape = size_shape(scenario.size_law, scenario.size_shape)
+            factor = draw_sizes(scenario.size_law, shape, scenario.files, self._stream(_SIZES))
+            self.catalog = Catalog(self.catalog.size * factor, self.catalog.bitrate)
+
+        rng = self._stream(_TRAFFIC)
+        if scenario.popularity in ("per_user", "counted"):
+            self._taste = normalise(rng.random((scenario.users, scenario.files)))
+        else:
+            if scenario.popularity == "shared":
+                common = normalise(rng.random(scenario.files))
+            else:  # shuffled, or the rule that ties go to the lower index would know the ranking
+                common = rng.permutation(zipf(scenario.files, scenario.zipf_exponent))
+            self._taste = local_tastes(common, scenario.cells, scenario.locality, rng)[scenario._home]
+        self.user_popularity, self._pulses = self._taste, None
+        if scenario.popularity == "shot_noise":
+            self._pulses = Pulses.draw(scenario.files, scenario.lifetime, -scenario.warmup, scenario.window, rng)
+            self.user_popularity = normalise(self._taste * self._pulses.height(0))
+
+        self.requests = self._draw_requests(load, 0, scenario.window, rng)
+        self.request_rates = np.bincount(self.requests.user, minlength=scenario.users)
+        if scenario.popularity == "counted":
+            self.popularity = normalise(count_requests(network, scenario.files, *self.requests[1:]))
+        else:
+            self.popularity = mix(network, self.user_popularity, self.request_rates)
+
+    def trial(self) -> Trial:
+        scenario = self.scenario
+        return Trial(
+            Workload(scenario._network, self.catalog, self.requests, scenario.sharing, scenario.source),
+            self.popularity,
+            draw_past=self._draw_past,
+            learning=scenario.warmup,
+            new_rng=lambda: self._stream(_POLICY),
+            identical=scenario.random_caching == "identical",
+        )
+
+    def _stream(self, purpose: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.load, self.number, purpose)))
+
+    def _draw_past(self) -> Requests:
+        warmup = self.scenario.warmup
+        return self._draw_requests(round(self.load * warmup / self.scenario.window), -warmup, 0, self._stream(_PAST))
+
+    def _draw_requests(self, count: int, start: int, end: int, rng: np.random.Generator) -> Requests:
+        """`count` requests in slots [start, end), sorted by time."""
+        user = rng.integers(self.scenario.users, size=count)
+        if self._pulses is None or count == 0:
+            file = pick_files(self._taste, user, rng.random(count))
+            return Requests(np.sort(rng.integers(start, end, size=count)), user, file)
+        demand = self._taste * self._pulses.mass(start, end)
+        if not demand.any(axis=1).all():
+            raise ValueError(f"no file is alive in slots {start} to {end}: raise files or lifetime")
+        file = pick_files(demand, user, rng.random(count))
+        time = self._pulses.slots(file, start, end, rng)
+        order = np.argsort(time, kind="stable")
+        return Requests(time[order], user[order], file[order])
