@@ -10,32 +10,68 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `import scn` and `scn --help` need not wait for NumPy, pandas and numba.
 _HOMES = {
+    "Report": "_report",
+    "che": "caching._che",
+    "propcaching": "caching._placement",
+    "random_caching": "caching._placement",
+    "Refreshed": "caching._refresh",
+    "Online": "caching._replay",
+    "replay": "caching._replay",
+    "Run": "delivery._simulate",
+    "simulate": "delivery._simulate",
+    "read_requests": "logs._requests",
     "Catalog": "model._network",
     "Network": "model._network",
     "cell_popularity": "model._popularity",
-    "propcaching": "caching._placement",
-    "random_caching": "caching._placement",
     "fit_zipf": "model._zipf",
     "zipf": "model._zipf",
-    "che": "caching._che",
-    "Online": "caching._replay",
-    "replay": "caching._replay",
-    "Refreshed": "caching._refresh",
-    "Run": "delivery._simulate",
-    "simulate": "delivery._simulate",
+    "Comparison": "study._compare",
+    "compare": "study._compare",
+    "describe_log": "study._log_profile",
+    "generate_log": "study._log_profile",
     "Draw": "study._scenario",
     "Scenario": "study._scenario",
-    "sweep": "study._sweep",
+    "block_mean": "study._statistics",
     "gain": "study._statistics",
     "summarize": "study._statistics",
+    "best_policy": "study._sweep",
+    "sweep": "study._sweep",
 }
+_MODULES = ("paper", "plots")
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
-    pass
+    from scn._report import Report as Report
+    from scn.caching._che import che as che
+    from scn.caching._placement import propcaching as propcaching
+    from scn.caching._placement import random_caching as random_caching
+    from scn.caching._refresh import Refreshed as Refreshed
+    from scn.caching._replay import Online as Online
+    from scn.caching._replay import replay as replay
+    from scn.delivery._simulate import Run as Run
+    from scn.delivery._simulate import simulate as simulate
+    from scn.logs._requests import read_requests as read_requests
+    from scn.model._network import Catalog as Catalog
+    from scn.model._network import Network as Network
+    from scn.model._popularity import cell_popularity as cell_popularity
+    from scn.model._zipf import fit_zipf as fit_zipf
+    from scn.model._zipf import zipf as zipf
+    from scn.study._compare import Comparison as Comparison
+    from scn.study._compare import compare as compare
+    from scn.study._log_profile import describe_log as describe_log
+    from scn.study._log_profile import generate_log as generate_log
+    from scn.study._scenario import Draw as Draw
+    from scn.study._scenario import Scenario as Scenario
+    from scn.study._statistics import block_mean as block_mean
+    from scn.study._statistics import gain as gain
+    from scn.study._statistics import summarize as summarize
+    from scn.study._sweep import best_policy as best_policy
+    from scn.study._sweep import sweep as sweep
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"scn.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'scn' has no attribute {name!r}")
     value = globals()[name] = getattr(importlib.import_module(f"scn.{_HOMES[name]}"), name)

@@ -7,9 +7,7 @@ from scn.model._checks import Floats, amounts, choice, number, one_each
 from scn.model._popularity import check_popularity
 
 
-def che(
-    popularity: ArrayLike, policy: str, capacity: float, *, size: ArrayLike | None = None, q: float = 0.1
-) -> float:
+def che(popularity: ArrayLike, policy: str, capacity: float, *, size: ArrayLike | None = None, q: float = 0.1) -> float:
     """The hit ratio of "lru", "fifo", "random" or "qlru" when each request is for file i with probability p_i.
 
     The cache is taken to keep a file for a fixed time T, chosen to fill it on average (Che, Tung and Wang, 2002;

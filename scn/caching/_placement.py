@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
+from scn._compiled import compiled
 from scn.model._checks import Bools, Floats, Ints, Seed, generator, instance
-from scn.model._compiled import compiled, inlined
 from scn.model._network import Catalog, Network
 from scn.model._popularity import Matrix, check_popularity
 
@@ -20,10 +20,10 @@ def propcaching(network: Network, catalog: Catalog, popularity: Matrix) -> Bools
     instance("catalog", catalog, Catalog)
     matrix = check_popularity("popularity", popularity, network.cells, "cells", catalog.files)
     if not sparse.issparse(matrix):
-        return fill(popular_first(matrix), catalog.size, network.storage)
+        return fill(popular_first(matrix), catalog.size, network.storage)[0]
     cache = np.empty(matrix.shape, dtype=bool)
     for i in range(network.cells):  # row by row: the dense matrix may not fit in memory
-        cache[i] = fill(popular_first(matrix[[i]].toarray()), catalog.size, network.storage[i : i + 1])
+        cache[i] = fill(popular_first(matrix[[i]].toarray()), catalog.size, network.storage[i : i + 1])[0]
     return cache
 
 
@@ -35,7 +35,7 @@ def random_caching(network: Network, catalog: Catalog, rng: Seed, *, identical: 
     instance("network", network, Network)
     instance("catalog", catalog, Catalog)
     order = shuffled(network.cells, catalog.files, generator("rng", rng), identical)
-    return fill(order, catalog.size, network.storage)
+    return fill(order, catalog.size, network.storage)[0]
 
 
 def popular_first(score: Floats) -> Ints:
@@ -48,23 +48,18 @@ def shuffled(cells: int, files: int, rng: np.random.Generator, identical: bool) 
     return rng.random((cells, files)).argsort(axis=1)
 
 
-@inlined
-def fitting(order: Ints, size: Floats, storage: float) -> int:
-    """How many files from the head of `order` fit. A compensated sum lets a storage ratio of 1 hold every file."""
-    used = error = 0.0
-    for rank, file in enumerate(order):
-        step = size[file] - error
-        total = used + step
-        if total > storage * (1 + 1e-14):
-            return rank
-        used, error = total, (total - used) - step
-    return len(order)
-
-
 @compiled
-def fill(order: Ints, size: Floats, storage: Floats) -> Bools:
-    cache = np.zeros((len(order), len(size)), np.bool_)
+def fill(order: Ints, size: Floats, storage: Floats) -> tuple[Bools, float]:
+    """The caching matrix that takes each cell's files in `order` until one does not fit, and its total volume."""
+    cache, stored = np.zeros((len(order), len(size)), np.bool_), 0.0
     for cell in range(len(order)):
-        for rank in range(fitting(order[cell], size, storage[cell])):
-            cache[cell, order[cell, rank]] = True
-    return cache
+        used = error = 0.0  # a compensated sum, so that a storage ratio of 1 holds every file
+        for file in order[cell]:
+            step = size[file] - error
+            total = used + step
+            if total > storage[cell] * (1 + 1e-14):
+                break
+            used, error = total, (total - used) - step
+            cache[cell, file] = True
+        stored += used
+    return cache, stored

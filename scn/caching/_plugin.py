@@ -9,7 +9,7 @@ from tqdm import tqdm
 from scn.model._checks import Bools, Floats
 
 
-def run_plugin(policy: Any, files: Sequence[Any], size: Floats, capacity: float) -> Bools:
+def run_plugin(policy: Any, files: Sequence[Any], size: Floats, capacity: float) -> tuple[Bools, float]:
     name = type(policy).__name__
     for method in ("hit", "insert", "evict"):
         if not callable(getattr(policy, method, None)):
@@ -17,7 +17,7 @@ def run_plugin(policy: Any, files: Sequence[Any], size: Floats, capacity: float)
     admit = getattr(policy, "admit", lambda file, size: True)
     hit, sizes = np.zeros(len(files), bool), size.tolist() or [1.0] * len(files)
     cached: dict[Any, float] = {}
-    used = 0.0
+    used = peak = 0.0
     for i, file in enumerate(tqdm(files, desc=name, unit=" requests", unit_scale=True, delay=2, leave=False)):
         if file in cached:
             hit[i] = True
@@ -30,5 +30,6 @@ def run_plugin(policy: Any, files: Sequence[Any], size: Floats, capacity: float)
                 used -= cached.pop(victim)
             cached[file] = sizes[i]
             used += sizes[i]
+            peak = max(peak, used)
             policy.insert(file, sizes[i])
-    return hit
+    return hit, peak

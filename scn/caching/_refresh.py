@@ -53,7 +53,7 @@ class Refreshed:
         start, order = count("start", start, 0), np.argsort(time, kind="stable")
         seen = Requests(time[order] - start, user[order], file[order])
         rankings = self._rankings(network, catalog.files, seen, start)
-        return ((start + slot, fill(ranking, catalog.size, network.storage)) for slot, ranking in rankings)
+        return ((start + slot, fill(ranking, catalog.size, network.storage)[0]) for slot, ranking in rankings)
 
     def _rankings(self, network: Network, files: int, requests: Requests, learning: int) -> Iterator[tuple[int, Ints]]:
         """The slot and the cells' rankings at each refresh from slot 0 on. Requests start at slot -`learning`."""

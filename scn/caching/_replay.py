@@ -46,8 +46,10 @@ class Online:
                 number("ttl", options["ttl"], strict=True)
         vars(self).update(policy=policy, options=options)
 
-    def _run(self, file: Codes, ids: Any, size: Floats, capacity: float, time: Any, rng: np.random.Generator) -> Bools:
-        """Replay checked arguments. `ids` gives each code's id; `size` is empty if all are 1; `time` may be None."""
+    def _run(
+        self, file: Codes, ids: Any, size: Floats, capacity: float, time: Any, rng: np.random.Generator
+    ) -> tuple[Bools, float]:
+        """The hits and the peak volume held. `ids` gives each code's id; `size` may be empty, and `time` None."""
         limit = capacity * (1 + 1e-12) if len(size) else capacity  # so that a sum of sizes fits in that same sum
         trace, everything = (file, len(ids), size, float(limit)), np.empty(0, bool)
         match self.policy:
@@ -58,8 +60,8 @@ class Online:
             case "klru":
                 seen = everything
                 for _ in range(self.options["k"]):
-                    seen = lru(*trace, seen)
-                return seen
+                    seen, peak = lru(*trace, seen)
+                return seen, peak
             case "fifo":
                 return fifo(*trace, np.empty(0), np.inf)
             case "ttl":
@@ -116,4 +118,4 @@ def replay(
     if time is not None:
         time = one_each("time", floats("time", time), len(file), "requests")
         require("time", time, np.isfinite(time) & (np.diff(time, prepend=-np.inf) >= 0), "finite and in order")
-    return online._run(file, ids, sizes, capacity, time, rng)
+    return online._run(file, ids, sizes, capacity, time, rng)[0]

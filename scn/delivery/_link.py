@@ -6,10 +6,10 @@ one running total and one queue, so an event costs time in the busy routes, not 
 
 import numpy as np
 
+from scn._compiled import compiled, inlined
 from scn.delivery._qoe import ENOUGH, LAST_SLOT, NEVER, add, advance, playing_slots, slots_ahead
 from scn.delivery._queue import lacking, pop, push
 from scn.model._checks import Bools, Floats, Ints
-from scn.model._compiled import compiled, inlined
 from scn.model._network import Network
 
 SENDS, FETCHES = 1, 2  # a link's role in a route; 0 is idle
@@ -24,7 +24,7 @@ def find_routes(network: Network, user: Ints, held: Bools, holders_only: bool) -
     fetches = (rate[owner] > 0) & ~holds
     if holders_only:
         fetches &= ~holds.any(axis=1, keepdims=True)
-    alive = (holds | (fetches & (network.backhaul[cell[owner]] > 0))).any(axis=1)
+    alive = (holds | (fetches & (network.backhaul[cell[owner]] > 0))).sum(axis=1) > 0
     return np.where(alive[route], route, -1), owner, SENDS * holds + FETCHES * fetches
 
 

@@ -6,10 +6,10 @@ request's on-time slots off that curve.
 
 import numpy as np
 
+from scn._compiled import compiled, inlined
 from scn.delivery._qoe import ENOUGH, LAST_SLOT, NEVER, add, advance, playing_slots, slots_ahead
 from scn.delivery._queue import lacking, pop, push
 from scn.model._checks import Floats, Ints
-from scn.model._compiled import compiled, inlined
 
 HIT, MISS, STUCK = 0, 1, 2
 HIGH, LOW, RATE = 0, 1, 2
@@ -33,7 +33,7 @@ def _serve(
     start, curve = np.empty(2 * n + 1, np.int64), np.empty((2 * n + 1, 2, 3))
     queue = np.empty((n, 3))
     hit_head = hit_tail = 0
-    miss_head = miss_tail = np.count_nonzero(kind == HIT)
+    miss_head = miss_tail = int(np.count_nonzero(kind == HIT))
     hit_high = hit_low = miss_high = miss_low = 0.0
     now = arrived = k = 0
     while arrived < n or hit_tail > hit_head or miss_tail > miss_head:
@@ -116,7 +116,7 @@ def deliver_pooled(
     finish, first, start, curve = _serve(time, kind, size, wireless, backhaul, maxmin, in_order)
     turn = _turning_points(curve, bitrate.min() * ENOUGH, bitrate.max() * ENOUGH)
     punctual, fetched = np.zeros(len(time), np.int64), np.zeros(len(time))
-    early, cut = 0.0, np.searchsorted(start, horizon, side="right") - 1
+    early, cut = 0.0, int(np.searchsorted(start, horizon, side="right")) - 1
     for i in range(len(time)):
         c = kind[i]
         if c == STUCK:

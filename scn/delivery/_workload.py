@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scn._compiled import compiled
 from scn.delivery._link import deliver_links, find_routes
 from scn.delivery._pooled import HIT, MISS, STUCK, deliver_pooled
 from scn.delivery._qoe import NEVER
 from scn.model._checks import Bools, Floats, Ints
-from scn.model._compiled import compiled
 from scn.model._network import Catalog, Network
 from scn.model._requests import Requests
 

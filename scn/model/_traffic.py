@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from scn._compiled import compiled
 from scn.model._checks import Floats, Ints, number
-from scn.model._compiled import compiled
 
 # Each law's usual shape, and the range in which it has a mean that floats can represent.
 SIZE_LAWS = {"pareto": (1.5, 1.0, math.inf), "weibull": (0.6, 0.05, math.inf), "lognormal": (1.0, 0.0, 10.0)}

@@ -19,8 +19,8 @@ from scn.study._trial import Placed, Policy, Trial
 
 def _ranked(trial: Trial, networks: list[Network], order: Ints) -> Iterator[Placed]:
     for network in networks:
-        cache = fill(order, trial.workload.catalog.size, network.storage)
-        yield Placed(trial.workload.holders(cache), cache)
+        cache, stored = fill(order, trial.workload.catalog.size, network.storage)
+        yield Placed(trial.workload.holders(cache), stored)
 
 
 def _none(trial: Trial, networks: list[Network]) -> Iterator[Placed]:
@@ -51,7 +51,7 @@ def _function(name: str, function: Callable[..., Any], trial: Trial, networks: l
             error.add_note(f"in policy {name!r}, called as policy(network, catalog, popularity, rng)")
             raise
         cache = check_cache(f"the cache of policy {name!r}", chosen, network, catalog)
-        yield Placed(trial.workload.holders(cache), cache)
+        yield Placed(trial.workload.holders(cache), float(cache.sum(axis=0) @ catalog.size))
 
 
 def _refreshed(policy: Refreshed, trial: Trial, networks: list[Network]) -> list[Placed]:
@@ -59,16 +59,17 @@ def _refreshed(policy: Refreshed, trial: Trial, networks: list[Network]) -> list
     workload, size = trial.workload, trial.workload.catalog.size
     held = np.empty((len(networks), len(workload.size), workload.network._links[0].shape[1]), bool)
     caches: list[Any] = [None] * len(networks)
-    prefetch = [0.0] * len(networks)
+    stored, prefetch = [0.0] * len(networks), [0.0] * len(networks)
     rankings = policy._rankings(workload.network, len(size), trial.history, trial.learning)
     for (slot, order), (until, _) in pairwise(chain(rankings, [(2**62, np.empty(0, np.int64))])):
         part = slice(*np.searchsorted(workload.requests.time, [slot, until]))
         for k, network in enumerate(networks):
-            cache = fill(order, size, network.storage)
+            cache, volume = fill(order, size, network.storage)
+            stored[k] = max(stored[k], volume)
             if slot:
                 prefetch[k] += (cache > caches[k]).sum(axis=0) @ size
             caches[k], held[k, part] = cache, workload.holders(cache, part)
-    return list(map(Placed, held, caches, prefetch))
+    return list(map(Placed, held, stored, prefetch))
 
 
 def _online(policy: Online, trial: Trial, networks: list[Network]) -> Iterator[Placed]:
@@ -82,10 +83,11 @@ def _online(policy: Online, trial: Trial, networks: list[Network]) -> Iterator[P
         seen = np.flatnonzero(reached[user])
         traces.append((seen, file[seen].astype(np.int32), catalog.size[file[seen]], link[cell, user[seen]]))
     for network in networks:
-        held, rng = np.zeros((len(time), links._links[0].shape[1]), bool), trial.new_rng()
+        held, stored, rng = np.zeros((len(time), links._links[0].shape[1]), bool), 0.0, trial.new_rng()
         for (seen, codes, size, column), storage in zip(traces, network.storage, strict=True):
-            held[seen, column] = policy._run(codes, range(catalog.files), size, storage, time[seen], rng)
-        yield Placed(held[past:])
+            held[seen, column], peak = policy._run(codes, range(catalog.files), size, storage, time[seen], rng)
+            stored += peak
+        yield Placed(held[past:], stored)
 
 
 STATIC: dict[str, Policy] = {"none": _none, "random": _random, "propcaching": _propcaching, "perfect": _perfect}

@@ -117,7 +117,9 @@ class Scenario:
         from scn.study._repetition import Repetition
 
         ratio = number("storage_ratio", storage_ratio, 0, 1)
-        drawn = Repetition(self, count("requests", requests), count("seed", seed, 0), count("repetition", repetition, 0))
+        drawn = Repetition(
+            self, count("requests", requests), count("seed", seed, 0), count("repetition", repetition, 0)
+        )
         network = self._network._with_storage(ratio * drawn.catalog._volume)
         table = pd.DataFrame(drawn.requests._asdict())
         return Draw(network, drawn.catalog, drawn.user_popularity, drawn.request_rates, drawn.popularity, table)

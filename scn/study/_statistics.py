@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from scn.model._checks import choice, instance, number
+from scn.model._checks import choice, count, floats, instance, number, require
 
 _POINT = ["storage_ratio", "requests"]
 _SHARES = ("satisfaction", "on_time", "hit_ratio", "byte_hit_ratio")
@@ -74,6 +75,20 @@ def gain(
     for column, values in {"gain": relative, "low": relative - margin, "high": relative + margin}.items():
         result[column] = values.astype("Float64").mask(unbounded)
     return result.reset_index()
+
+
+def block_mean(values: ArrayLike, blocks: int = 20, confidence: float = 0.95) -> tuple[float, float, float]:
+    """The mean of one long run, such as its hits, and the low and high ends of its interval.
+
+    Neighbouring values are not independent, so the interval comes from the means of consecutive `blocks`.
+    """
+    series = floats("values", values)
+    require("values", series, np.isfinite(series), "finite")
+    if series.ndim != 1 or len(series) < 2:
+        raise ValueError("values must be a sequence of at least 2 numbers")
+    means = [block.mean() for block in np.array_split(series, min(count("blocks", blocks, 2), len(series)))]
+    mean, margin = series.mean(), _quantile(len(means), confidence) * np.std(means, ddof=1) / len(means) ** 0.5
+    return float(mean), float(max(mean - margin, series.min())), float(min(mean + margin, series.max()))
 
 
 def _check(table: pd.DataFrame) -> None:

@@ -1,6 +1,6 @@
 """Running policies over storage ratios, loads and repetitions, all on the same draws."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from scn.delivery._workload import Score
 from scn.model._checks import Floats, count, instance, number
+from scn.model._network import Network
 from scn.study._policies import resolve
 from scn.study._repetition import Repetition
 from scn.study._scenario import Scenario
@@ -83,12 +84,27 @@ def sweep(
     return pd.DataFrame(coordinates | dict(zip(METRICS, values.reshape(-1, len(METRICS)).T, strict=True)))
 
 
+def best_policy(
+    scenario: Scenario,
+    candidates: Sequence[Any],
+    storage_ratio: float,
+    requests: int,
+    repetitions: int,
+    seed: int,
+    jobs: int = 1,
+) -> Any:
+    """The candidate with the highest mean satisfaction. Score it with another seed, or the choice flatters it."""
+    table = sweep(scenario, dict(enumerate(candidates)), [storage_ratio], [requests], repetitions, seed, jobs)
+    return candidates[int(table.groupby("policy", sort=False)["satisfaction"].mean().idxmax())]
+
+
 def _run_block(
     scenario: Scenario, policies: list[Policy], ratios: list[float], load: int, seed: int, numbers: range
 ) -> Floats:
     """Policies x ratios x repetitions x metrics."""
     horizon = scenario.window if scenario.backhaul_usage == "rate" else 0
-    rows, networks = [], []
+    rows = []
+    networks: list[Network] = []
     for repetition in numbers:
         trial = Repetition(scenario, load, seed, repetition).trial()
         if not networks or scenario.size_law != "fixed":

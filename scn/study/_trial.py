@@ -36,7 +36,7 @@ class Placed(NamedTuple):
     """What a policy did with one amount of storage."""
 
     held: Bools  # scored requests x links: whether that cell held the file when it was requested
-    cache: Bools | None = None  # the last caching matrix, for policies that decide one
+    stored: float  # the most that it held, summed over the cells
     prefetch: float = 0.0  # the volume that refreshes fetched after slot 0
 
 

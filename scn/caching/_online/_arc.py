@@ -2,20 +2,20 @@
 
 import numpy as np
 
+from scn._compiled import compiled
 from scn.caching._online._lists import Codes, keep_size, new_lists, new_sizes, size_of
 from scn.caching._online._queues import NOWHERE, move, occupied, oldest
 from scn.model._checks import Bools, Floats
-from scn.model._compiled import compiled
 
 T1, T2, B1, B2 = 1, 2, 3, 4  # cached and seen once, or more often; and the ghosts evicted from each
 
 
 @compiled
-def arc(file: Codes, files: int, size: Floats, capacity: float) -> Bools:
+def arc(file: Codes, files: int, size: Floats, capacity: float) -> tuple[Bools, float]:
     """Split the cache between recency and frequency, and shift the split toward whichever's ghosts come back."""
     hit, links, stored = np.zeros(len(file), np.bool_), new_lists(files, 5), new_sizes(size, files)
     place, volume = np.zeros(files, np.uint8), np.zeros(5)
-    target = 0.0  # for the volume of T1
+    target = peak = 0.0  # the target is for the volume of T1
     for i, f in enumerate(file):
         was, need = place[f], size_of(size, i)
         if was == T1 or was == T2:  # noqa: SIM109
@@ -47,4 +47,5 @@ def arc(file: Codes, files: int, size: Floats, capacity: float) -> Bools:
             move(links, place, volume, stored, oldest(links, place, queue), B1 if queue == T1 else B2)
         keep_size(stored, f, need)
         move(links, place, volume, stored, f, T1 if was == NOWHERE else T2)
-    return hit
+        peak = max(peak, volume[T1] + volume[T2])
+    return hit, peak

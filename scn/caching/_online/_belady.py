@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from scn._compiled import compiled, inlined
 from scn.caching._online._lists import Codes, size_of
 from scn.model._checks import Bools, Floats, Ints
-from scn.model._compiled import compiled, inlined
 
 _LEVELS = 7  # 32 ** 7 exceeds any number of requests
 
@@ -25,7 +25,7 @@ def _take_last(tree: Ints, offset: Ints) -> int:
     """Unmark and return the highest marked position."""
     last = 0
     for level in range(_LEVELS - 1, -1, -1):
-        last = last << 5 | (np.float64(tree[offset[level] + last]).view(np.int64) >> 52) - 1023  # the top bit
+        last = last << 5 | int(np.float64(tree[offset[level] + last]).view(np.int64) >> 52) - 1023  # the top bit
     position = last
     for level in range(_LEVELS):
         word = offset[level] + (position >> 5)
@@ -37,7 +37,7 @@ def _take_last(tree: Ints, offset: Ints) -> int:
 
 
 @compiled
-def belady(file: Codes, files: int, size: Floats, capacity: float) -> Bools:
+def belady(file: Codes, files: int, size: Floats, capacity: float) -> tuple[Bools, float]:
     """Always store the requested file. Among policies that do, this is optimal only when all sizes are equal.
 
     A cached file is kept as a mark on its next request, in a tree of 32-bit words; a request hits if it is marked.
@@ -50,7 +50,7 @@ def belady(file: Codes, files: int, size: Floats, capacity: float) -> Bools:
     for level in range(_LEVELS):
         offset[level + 1] = offset[level] + (n >> 5 * (level + 1)) + 1
     hit, tree, stored = np.zeros(n, np.bool_), np.zeros(offset[_LEVELS], np.int64), np.empty(n if len(size) else 0)
-    used, count = 0.0, 0
+    used, peak, count = 0.0, 0.0, 0
     for i in range(n):
         hit[i] = tree[i >> 5] >> (i & 31) & 1
         need = size_of(stored if hit[i] else size, i)
@@ -59,11 +59,11 @@ def belady(file: Codes, files: int, size: Floats, capacity: float) -> Bools:
                 continue
             while used + need > capacity and count:
                 used, count = used - size_of(stored, _take_last(tree, offset)), count - 1
-            used, count = used + need, count + 1
+            used, count, peak = used + need, count + 1, max(peak, used + need)
         if following[i] < 0:  # never wanted again, so it would be the next to go
             used, count = used - need, count - 1
         else:
             _mark(tree, offset, following[i])
             if len(stored):
                 stored[following[i]] = need
-    return hit
+    return hit, peak

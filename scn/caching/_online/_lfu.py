@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from scn._compiled import compiled, inlined
 from scn.caching._online._lists import NEWER, OLDER, Codes, keep_size, new_lists, new_sizes, put_before, remove, size_of
 from scn.model._checks import Bools, Floats
-from scn.model._compiled import compiled, inlined
 
 
 @inlined
@@ -16,12 +16,12 @@ def _leave(links: Codes, count: Codes, after_last: Codes, file: int) -> None:
 
 
 @compiled
-def lfu(file: Codes, files: int, size: Floats, capacity: float) -> Bools:
+def lfu(file: Codes, files: int, size: Floats, capacity: float) -> tuple[Bools, float]:
     """Evict the file with the fewest requests since it was stored, and among those the least recently used."""
     hit, links, stored = np.zeros(len(file), np.bool_), new_lists(files, 1), new_sizes(size, files)
     count = np.zeros(files + 1, np.int32)
     after_last = np.zeros(len(file) + 2, np.int32)  # for each count: its newest file plus one, or 0 if it has none
-    used = 0.0
+    used = peak = 0.0
     for i, f in enumerate(file):
         if count[f]:
             hit[i] = True
@@ -36,6 +36,7 @@ def lfu(file: Codes, files: int, size: Floats, capacity: float) -> Bools:
                 used -= size_of(stored, victim)
                 _leave(links, count, after_last, victim)
                 count[victim] = 0
+            peak = max(peak, used)
             keep_size(stored, f, size_of(size, i))
             behind = files
         else:
@@ -45,4 +46,4 @@ def lfu(file: Codes, files: int, size: Floats, capacity: float) -> Bools:
             behind = after_last[count[f]] - 1
         put_before(links, links[behind, NEWER], f)
         after_last[count[f]] = f + 1
-    return hit
+    return hit, peak

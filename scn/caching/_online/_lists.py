@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from scn._compiled import inlined
 from scn.model._checks import Floats
-from scn.model._compiled import inlined
 
 Codes = NDArray[np.int32]
 NEWER, OLDER = 0, 1  # so a head's NEWER is its list's oldest file, and its OLDER the newest

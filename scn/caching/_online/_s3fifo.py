@@ -2,22 +2,22 @@
 
 import numpy as np
 
+from scn._compiled import compiled
 from scn.caching._online._lists import Codes, keep_size, new_lists, new_sizes, size_of
 from scn.caching._online._queues import NOWHERE, move, occupied, oldest
 from scn.model._checks import Bools, Floats
-from scn.model._compiled import compiled
 
 SMALL, MAIN, GHOST = 1, 2, 3
 
 
 @compiled
-def s3fifo(file: Codes, files: int, size: Floats, capacity: float) -> Bools:
+def s3fifo(file: Codes, files: int, size: Floats, capacity: float) -> tuple[Bools, float]:
     """New files wait in a small queue, a tenth of the cache. Two hits there, or a return while the ghost queue
     still remembers them, move them to the main queue, where each hit (up to three) buys another round.
     """
     hit, links, stored = np.zeros(len(file), np.bool_), new_lists(files, 4), new_sizes(size, files)
     place, uses, volume = np.zeros(files, np.uint8), np.zeros(files, np.uint8), np.zeros(4)
-    main_share, filling = 0.9 * capacity, True
+    main_share, filling, peak = 0.9 * capacity, True, 0.0
     for i, f in enumerate(file):
         if place[f] == SMALL or place[f] == MAIN:
             hit[i], uses[f] = True, min(uses[f] + 1, 3)
@@ -45,4 +45,5 @@ def s3fifo(file: Codes, files: int, size: Floats, capacity: float) -> Bools:
         overflow = filling and volume[SMALL] + need > capacity - main_share
         keep_size(stored, f, need)
         move(links, place, volume, stored, f, MAIN if remembered or overflow else SMALL)
-    return hit
+        peak = max(peak, volume[SMALL] + volume[MAIN])
+    return hit, peak

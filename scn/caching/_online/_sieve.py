@@ -2,19 +2,19 @@
 
 import numpy as np
 
+from scn._compiled import compiled
 from scn.caching._online._lists import NEWER, Codes, keep_size, new_lists, new_sizes, put_before, remove, size_of
 from scn.model._checks import Bools, Floats
-from scn.model._compiled import compiled
 
 ABSENT, CACHED, VISITED = 0, 1, 2
 
 
 @compiled
-def sieve(file: Codes, files: int, size: Floats, capacity: float) -> Bools:
+def sieve(file: Codes, files: int, size: Floats, capacity: float) -> tuple[Bools, float]:
     """A hand walks from old to new, clears the marks that hits left, and evicts the first unmarked file."""
     hit, links, stored = np.zeros(len(file), np.bool_), new_lists(files, 1), new_sizes(size, files)
     state = np.zeros(files, np.uint8)
-    hand, used = files, 0.0
+    hand, used, peak = files, 0.0, 0.0
     for i, f in enumerate(file):
         if state[f] != ABSENT:
             hit[i], state[f] = True, VISITED
@@ -28,6 +28,7 @@ def sieve(file: Codes, files: int, size: Floats, capacity: float) -> Bools:
                     used -= size_of(stored, at)
                     remove(links, at)
             state[f] = CACHED
+            peak = max(peak, used)
             keep_size(stored, f, size_of(size, i))
             put_before(links, files, f)
-    return hit
+    return hit, peak

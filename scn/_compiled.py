@@ -9,6 +9,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,9 +21,10 @@ def _cache_folder(package: Path) -> str:
     """A folder named after the package's sources.
 
     numba notices edits only to a function's own file, not to the helpers it calls. A compiled function may
-    therefore call compiled helpers from its own package, and from no other.
+    therefore call compiled helpers from its own package and from this file, and no others.
     """
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(package.glob("*.py")))).hexdigest()
+    sources = [Path(__file__), *sorted(package.glob("*.py"))]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     if numba.config.CACHE_DIR:
         root = Path(numba.config.CACHE_DIR)
     elif os.access(package, os.W_OK):
@@ -45,3 +49,22 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A helper of compiled loops. Inlining spares the reference counting on its array arguments."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+@intrinsic
+def _prefetch(typing_context: Any, array: Any, row: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        view = context.make_array(array)(context, builder, arguments[0])
+        index = context.cast(builder, arguments[1], row, numba.intp)
+        offset = builder.mul(index, builder.extract_value(view.strides, 0))
+        address = builder.gep(builder.bitcast(view.data, cgutils.voidptr_t), [offset])
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, word(0), word(3), word(1)])  # to read, to keep, data
+
+    return numba.void(array, row), generate
+
+
+# prefetch(array, row) starts loading a row that a loop will soon need. It is only a hint, and cannot fault.
+prefetch: Callable[[Any, Any], None] = (lambda array, row: None) if numba.config.DISABLE_JIT else _prefetch

@@ -1,0 +1,59 @@
+"""Writing results so that a failure leaves the earlier ones as they were."""
+
+import contextlib
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+CLAIM_COLUMNS = ["source", "claim", "published", "measured", "low", "high", "verdict"]
+GROUPS = ("paper", "practice", "edge", "cran", "social")
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """Ten digits hide last-bit differences between machines. A leading ' keeps text from running as a formula."""
+
+    def inert(value: object) -> object:
+        return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+    table = table.rename(columns=inert)
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        table[column] = table[column].astype(object).map(inert)
+    return table.to_csv(index=False, float_format="%.10g", lineterminator="\n").encode(errors="backslashreplace")
+
+
+@contextlib.contextmanager
+def staged(out: Path) -> Iterator[Path]:
+    """A scratch folder whose files move into `out` if, and only if, the block succeeds."""
+    if out.exists() and not out.is_dir():
+        raise NotADirectoryError(f"{out} is a file, but the output needs a folder")
+    made = [folder for folder in (out, *out.parents) if not folder.exists()]
+    out.mkdir(parents=True, exist_ok=True)
+    scratch = Path(tempfile.mkdtemp(prefix=".scn-", dir=out))  # on the same disk, so that moves are atomic
+    try:
+        yield scratch
+        _merge_claims(scratch, out)
+        moves = {file: out / file.relative_to(scratch) for file in sorted(scratch.rglob("*")) if file.is_file()}
+        for target in moves.values():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if target.is_dir():
+                raise IsADirectoryError(f"{target} is a folder, and in the way of the output")
+        for file, target in moves.items():
+            file.replace(target)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        for folder in made:
+            with contextlib.suppress(OSError):  # it holds the output
+                folder.rmdir()
+
+
+def _merge_claims(scratch: Path, out: Path) -> None:
+    """claims.csv joins each notebook's own claims, so that running one notebook keeps those of the others."""
+    if not any(scratch.glob("*/claims/*.csv")):
+        return
+    parts = {file.relative_to(root): file for root in (out, scratch) for file in root.glob("*/claims/*.csv")}
+    order = sorted(parts, key=lambda path: ((*GROUPS, path.parts[0]).index(path.parts[0]), path))
+    rows = [parts[path].read_bytes().partition(b"\n")[2] for path in order]
+    (scratch / "claims.csv").write_bytes(b"".join([",".join(CLAIM_COLUMNS).encode() + b"\n", *rows]))

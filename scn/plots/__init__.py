@@ -1,0 +1,9 @@
+"""Tables in, charts out, in one colour-blind-safe style. Nothing here computes a result."""
+
+from scn.plots._chart import Chart
+from scn.plots._curves import curves, intervals
+from scn.plots._logs import log_charts
+from scn.plots._matrices import heatmap, matrices
+from scn.plots._model import deadlines, network_diagram
+
+__all__ = ["Chart", "curves", "deadlines", "heatmap", "intervals", "log_charts", "matrices", "network_diagram"]

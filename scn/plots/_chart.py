@@ -1,0 +1,45 @@
+"""A figure and the table it was drawn from, which travel together."""
+
+import io
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from scn._output import csv_bytes, staged
+from scn.plots._style import styled
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Chart:
+    """A matplotlib `figure` and its `table`. It shows itself in a notebook."""
+
+    figure: Figure
+    table: pd.DataFrame
+
+    def save(self, path: str | os.PathLike[str], pdf: bool = False) -> None:
+        """Write `path` as .png and .csv, and as .pdf on request."""
+        path = Path(path)
+        stem = path.stem if path.suffix in (".png", ".csv", ".pdf") else path.name
+        with staged(path.parent) as scratch:
+            for name, content in self._files(stem, pdf or path.suffix == ".pdf").items():
+                (scratch / name).write_bytes(content)
+
+    def _files(self, stem: str, pdf: bool) -> dict[str, bytes]:
+        files = {f"{stem}.png": self._render("png", 170), f"{stem}.csv": csv_bytes(self.table)}
+        return files | ({f"{stem}.pdf": self._render("pdf", 300)} if pdf else {})
+
+    @styled
+    def _render(self, kind: str, dpi: int) -> bytes:
+        buffer = io.BytesIO()
+        metadata = {"CreationDate": None} if kind == "pdf" else {"Software": None}  # the same bytes on every run
+        self.figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
+        return buffer.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self._render("png", 96)
+
+    def __repr__(self) -> str:
+        return f"<Chart of {len(self.table)} rows>"

@@ -1,0 +1,146 @@
+"""The paper's model laid over a request log: cells, slots, a catalogue, capacities, and a past to learn from."""
+
+import zlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scn.delivery._workload import SHARING, Workload
+from scn.model._checks import Floats, Ints, choice, count, floats, instance, number, require
+from scn.model._ids import encode
+from scn.model._network import Catalog, Network
+from scn.model._popularity import count_requests, normalise
+from scn.model._requests import Requests
+from scn.study._trial import Trial
+from scn.study._units import quantity, show_bytes, show_rate, show_time
+
+_PROPORTIONS = {"backhaul": (1, ""), "wireless": (8, "8 times "), "bitrate": (1 / 4, "a quarter of ")}  # Table I's
+_MOST_ENTRIES = 500_000_000  # in one cells x files matrix
+
+
+@dataclass(frozen=True)
+class Log:
+    """A checked log in time order."""
+
+    time: Floats
+    user: Any  # a code for each request, and the id of each code
+    users: Any
+    file: Any
+    files: Any
+    size: Floats  # of each file; 0 where unknown
+
+    @classmethod
+    def of(cls, log: pd.DataFrame) -> "Log":
+        instance("log", log, pd.DataFrame)
+        if "file" not in log or len(log) < 2:
+            raise ValueError("log must have a column 'file' and at least 2 requests: one to learn from, one to score")
+        time = floats("log.time (in seconds)", log["time"]) if "time" in log else np.arange(len(log), dtype=float)
+        require("log.time", time, np.isfinite(time), "finite")
+        order = np.argsort(time, kind="stable")
+        user, users = _by_name("log.user", log["user"] if "user" in log else np.zeros(len(log), int))
+        file, files = _by_name("log.file", log["file"])
+        size = np.zeros(len(files))
+        if "size" in log:
+            seen = floats("log.size", log["size"])
+            require("log.size", seen, ~(seen < 0) & ~np.isinf(seen), "zero or more, or missing")
+            np.maximum.at(size, file, np.nan_to_num(seen))
+        return cls(time[order], user[order], users, file[order], files, size)
+
+
+def _by_name(name: str, ids: Any) -> tuple[Ints, pd.Index]:
+    """Codes in the order of the ids' text, so that they say nothing of when an id first appears."""
+    codes, labels = encode(name, ids)
+    used = np.flatnonzero(np.bincount(codes))
+    names = pd.Index(labels).take(used).astype("str")
+    order, code = names.argsort(), np.empty(len(labels), np.int64)
+    code[used[order]] = np.arange(len(used))
+    return code[codes], names[order]
+
+
+class LogModel:
+    """Each cell counts as one user of the network, so that its capacity goes to the requests that are active."""
+
+    def __init__(
+        self,
+        log: pd.DataFrame,
+        *,
+        cells: int = 4,
+        slot: float | str = 1,
+        backhaul: float | str | None = None,
+        wireless: float | str | None = None,
+        bitrate: float | str | None = None,
+        file_size: float | str | None = None,
+        learn: float = 0.5,
+        sharing: str = "pooled",
+        seed: int = 0,
+    ) -> None:
+        self.cells, self.slot, self.seed = count("cells", cells), quantity("slot", slot, "time"), count("seed", seed, 0)
+        self.sharing, self.log = choice("sharing", sharing, SHARING), Log.of(log)
+        time, files = self.log.time, len(self.log.files)
+        self.split = int(len(time) * number("learn", learn, 0, 1))
+        if not 0 < self.split < len(time):
+            raise ValueError(f"learn={learn} of {len(time):,} requests leaves none to learn from, or none to score")
+        if self.cells * max(files, self.cells) > _MOST_ENTRIES:
+            raise ValueError(f"cells={cells} with {files:,} files would not fit in memory: use fewer cells")
+        if (time[-1] - time[0]) / self.slot > 2**53:
+            raise ValueError(f"slot={slot!r} cuts the log into more than 2**53 slots")
+        self.settings = [
+            f"{self.cells} cells, users assigned by a hash of the id; {sharing} sharing; {show_time(self.slot)} slots",
+            f"learning on the first {self.split:,} requests, scoring the other {len(time) - self.split:,}",
+        ]
+        given = {"backhaul": backhaul, "wireless": wireless, "bitrate": bitrate}
+        size = self._sizes(file_size, [name for name, value in given.items() if value is not None])
+        demand = size[self.log.file[self.split :]].sum() / max(time[-1] - time[self.split], self.slot)
+        self.assumed = [name for name, value in given.items() if value is None]
+        self.rates = {name: self._rate(name, value, demand) for name, value in given.items()}
+
+        # Ties go to the lower index, so a random numbering fills spare storage without a look at the future.
+        number_of = np.random.default_rng([self.seed, 0]).permutation(files)
+        self.catalog = Catalog(size[np.argsort(number_of)], self.rates["bitrate"] * self.slot)
+        cell_of = np.array([zlib.crc32(user.encode(errors="replace")) for user in self.log.users]) % self.cells
+        slots = np.floor((time - time[self.split]) / self.slot + 1e-9).astype(np.int64)
+        slots[: self.split] = np.minimum(slots[: self.split], -1)
+        columns = slots, cell_of[self.log.user], number_of[self.log.file]
+        past, scored = (Requests(*(c[part] for c in columns)) for part in np.s_[: self.split, self.split :])
+        workload = self.workload(scored, self.rates["backhaul"], self.rates["wireless"])
+        popularity = normalise(count_requests(workload.network, files, past.user, past.file))
+        seed = self.seed
+        self.trial = Trial(workload, popularity, lambda: past, -int(slots[0]), lambda: np.random.default_rng([seed, 1]))
+
+        if (busy := len(np.unique(cell_of))) < self.cells:
+            self.settings.append(f"only {busy} of the {self.cells} cells have users")
+        if np.median(workload.size) < self.rates["bitrate"] * self.slot / 4:
+            self.settings.append("most requests last far less than a slot: if the times allow, try a shorter slot")
+
+    def workload(self, requests: Requests, backhaul: float, wireless: float) -> Workload:
+        """`requests` on a network with these total capacities, in bytes per second."""
+        share = self.slot / self.cells
+        network = Network(np.eye(self.cells) * wireless * share, backhaul * share, 0)
+        return Workload(network, self.catalog, requests, self.sharing, "holders")
+
+    def with_rates(self, backhaul: float, wireless: float) -> Trial:
+        return replace(self.trial, workload=self.workload(self.trial.workload.requests, backhaul, wireless))
+
+    def _sizes(self, file_size: Any, given_rates: list[str]) -> Floats:
+        size = self.log.size
+        known = size > 0
+        if file_size is not None:
+            default, origin = quantity("file_size", file_size, "bytes"), "as given"
+        elif known.any():
+            default, origin = float(np.median(size[known])), "the median"
+        elif given_rates:
+            raise ValueError(f"the log has no sizes, so {given_rates[0]} in bytes needs file_size (--file-size 2MB)")
+        else:
+            default, origin = 1e6, "assumed"
+        if not known.all():
+            self.settings.append(f"{(~known).sum():,} files have no size, and get {show_bytes(default)} ({origin})")
+        return np.where(known, size, default)
+
+    def _rate(self, name: str, value: Any, demand: float) -> float:
+        factor, words = _PROPORTIONS[name]
+        rate = factor * demand if value is None else quantity(name, value, "rate", zero=name == "backhaul")
+        origin = f"assumed: {words}the mean demand of the scored requests" if value is None else "given"
+        self.settings.append(f"{name} {show_rate(rate)}{'' if name == 'bitrate' else ' in total'}, {origin}")
+        return rate
