@@ -132,4 +132,12 @@ def _stable(notebook: Any) -> str:
     }
     for number, cell in enumerate(notebook.cells):
         cell.id, cell.metadata = f"cell-{number}", {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        outputs: list[Any] = []
+        for output in cell.get("outputs", ()):  # printed text arrives in pieces that depend on timing
+            if outputs and output.output_type == "stream" and outputs[-1].get("name") == output.name:
+                outputs[-1].text += output.text
+            else:
+                outputs.append(output)
+        if outputs:
+            cell.outputs = outputs
     return str(nbformat.writes(nbformat.from_dict(notebook))) + "\n"

@@ -25,8 +25,8 @@ class Refreshed:
     ----------
     estimate
         "window" counts the requests of the last `memory` slots, rounded up to whole periods. "recent" counts all
-        of them, halving their weight every `memory` slots. "trending" forecasts the next period's counts from their
-        level and growth (Holt's method), both smoothed with that half-life.
+        of them, halving their weight every `memory` slots. "trending" fits a line to each period's counts under
+        those weights, and extends its level and growth to the coming period.
     period
         By default, a 24th of the time spent learning before the first fill.
     memory
@@ -59,7 +59,8 @@ class Refreshed:
         """The slot and the cells' rankings at each refresh from slot 0 on. Requests start at slot -`learning`."""
         period = int(self.period or max(1, -(-learning // 24)))
         memory = self.memory or max(1, learning if self.estimate == "window" else learning / 4)
-        first, last = -learning // period, max(0, int(requests.time[-1]) // period)
+        first, last = -learning // period + 1, max(0, int(requests.time[-1]) // period)
+        first = min(first, 0)
         if last - first > _MOST_REFRESHES:
             raise ValueError(f"a period of {period} slots needs {last - first:,} refreshes: choose a longer period")
         shape = network.cells, files
@@ -103,18 +104,23 @@ class _Window:
 
 
 class _Smoothed:
-    """Exponentially smoothed counts for each period, with or without their growth."""
+    """Counts for each period, weighted by their age: their sum, or the least-squares line through them."""
 
     def __init__(self, shape: tuple[int, int], half_life: float, trend: bool) -> None:
-        self.weight, self.trend = -np.expm1(-np.log(2) / half_life), trend
-        self.level, self.growth = np.zeros(shape), np.zeros(shape)
+        self.decay, self.trend = 0.5 ** (1 / half_life), trend
+        self.total, self.aged = np.zeros(shape), np.zeros(shape)  # Σ weight count, and Σ weight age count
+        self.moments = np.zeros(3)  # Σ weight age ** k, for k = 0, 1, 2
 
     def observe(self, network: Network, user: Ints, file: Ints) -> None:
-        expected = self.level + self.growth
-        correction = self.weight * (count_requests(network, self.level.shape[1], user, file) - expected)
-        self.level = expected + correction
+        m0, m1, m2 = self.moments * self.decay
+        self.moments = np.array([m0 + 1, m1 + m0, m2 + 2 * m1 + m0])
         if self.trend:
-            self.growth += self.weight * correction
+            self.aged = self.decay * (self.aged + self.total)
+        self.total = self.decay * self.total + count_requests(network, self.total.shape[1], user, file)
 
     def ranking(self) -> Ints:
-        return popular_first(np.maximum(self.level + self.growth, 0))
+        _, m1, m2 = self.moments
+        if not self.trend or m2 == 0:  # one period shows no growth
+            return popular_first(self.total)
+        # The line at age -1, the coming period, times a positive factor that is the same for all files
+        return popular_first(np.maximum((m2 + m1) * self.total - (m1 + self.moments[0]) * self.aged, 0))

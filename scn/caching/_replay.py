@@ -50,7 +50,9 @@ class Online:
         self, file: Codes, ids: Any, size: Floats, capacity: float, time: Any, rng: np.random.Generator
     ) -> tuple[Bools, float]:
         """The hits and the peak volume held. `ids` gives each code's id; `size` may be empty, and `time` None."""
-        limit = capacity * (1 + 1e-12) if len(size) else capacity  # so that a sum of sizes fits in that same sum
+        limit = capacity * (1 + 1e-12)  # so that a sum of sizes fits in that same sum
+        if not len(size) or (self.policy == "arc" and (size == np.floor(size)).all()):  # ARC tests for exact ties
+            limit = np.floor(limit)
         trace, everything = (file, len(ids), size, float(limit)), np.empty(0, bool)
         match self.policy:
             case "lru":

@@ -22,7 +22,7 @@ _ORACLE = np.dtype([("time", "<u4"), ("file", "<u8"), ("size", "<u4"), ("next", 
 def is_oracle(head: bytes) -> bool:
     """The format has no signature, but each record points to a later one or to none."""
     following = np.frombuffer(head, _ORACLE, min(len(head) // _ORACLE.itemsize, 1000))["next"]
-    later = (following > np.arange(len(following))) & (following < 2**40)
+    later = (following > np.arange(len(following))) & (following < 2**34)
     return len(following) > 0 and bool((later | (following == -1) | (following == 2**63 - 1)).all())
 
 

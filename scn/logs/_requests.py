@@ -65,7 +65,7 @@ def read_requests(
     skip_damaged
         Leave out unreadable records however many there are. Otherwise a few get a warning, and many an error.
     max_bytes
-        The most that a file may unpack to: by default 16 GiB, and past 128 MiB at most 500 times its own size.
+        The most that a file may unpack to: by default 16 GiB, and past 128 MiB at most 200 times its own size.
 
     Returns
     -------

@@ -19,7 +19,7 @@ from tqdm import tqdm
 from scn.logs._options import MAX_BYTES, setting
 
 BLOCK = 4 * 2**20
-_MOST_EXPANSION = 500  # real logs unpack to 5 to 50 times their size
+_MOST_EXPANSION = 200  # real logs unpack to 5 to 50 times their size
 _ALWAYS_ALLOWED = 128 * 2**20
 _DEEPEST = 4
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError, RuntimeError)
@@ -57,7 +57,20 @@ def unpack(path: Path, max_bytes: float | None) -> Iterator[tuple[str, Blocks]]:
         budget = _Budget(str(path), limit)
         budget.check(packed)
         for name, blocks in _open(str(path), file, budget, _DEEPEST):
-            yield name, _with_progress(blocks, file, bar)
+            yield name, _with_progress(blocks if max_bytes else _screened(blocks, file, budget), file, bar)
+
+
+def _screened(blocks: Blocks, file: IO[bytes], budget: "_Budget") -> Blocks:
+    """Hold back what unpacks implausibly well, so that a bomb is refused before any time goes into parsing it."""
+    held: list[bytes] = []
+    for block in blocks:
+        held.append(block)
+        if not file.seekable() or budget.spent <= _MOST_EXPANSION * file.tell():
+            yield from held
+            held.clear()
+        elif sum(map(len, held)) > _ALWAYS_ALLOWED:
+            raise budget.refusal(_ALWAYS_ALLOWED)
+    yield from held
 
 
 def _with_progress(blocks: Blocks, file: IO[bytes], bar: tqdm) -> Blocks:
@@ -74,10 +87,13 @@ class _Budget:
 
     def check(self, more: int) -> None:
         if self.spent + more > self.limit:
-            raise ValueError(
-                f"{self.name}: unpacks to more than {self.limit:,.0f} bytes, the limit for this file; "
-                f"if it is a real log, raise the limit with {setting('max_bytes', 10 * int(self.limit))}"
-            )
+            raise self.refusal(self.limit)
+
+    def refusal(self, limit: float) -> ValueError:
+        return ValueError(
+            f"{self.name}: unpacks to more than {limit:,.0f} bytes, the limit for this file; "
+            f"if it is a real log, raise the limit with {setting('max_bytes', 10 * int(limit))}"
+        )
 
     def read(self, name: str, head: bytes, stream: Any) -> Blocks:
         block = head
@@ -114,7 +130,7 @@ def _open(name: str, stream: Any, budget: _Budget, depth: int) -> Iterator[tuple
     if depth < 0:
         raise ValueError(f"{name}: is packed more than {_DEEPEST} times over")
     try:
-        head = stream.read(BLOCK)
+        head = stream.read(min(BLOCK, 2**16))
         whole: Any = io.BufferedReader(_Rewound(head, stream))
         if head.startswith(b"\x1f\x8b\x08"):
             yield from _open(name, gzip.GzipFile(fileobj=whole), budget, depth - 1)

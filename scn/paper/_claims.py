@@ -27,14 +27,14 @@ def record_claims(report: Report, table: pd.DataFrame, full: pd.DataFrame) -> No
     """
     summary = summarize(table)
     lowest = thresholds(table)["threshold"].min()
-    claim = f"Satisfaction stays at 1 up to a threshold load (lowest load over the curves up to which it is {_FULL} or more)"
+    claim = f"Satisfaction stays at 1 up to a threshold (the load up to which every curve is {_FULL} or more)"
     report.claim(SOURCE, claim, "above the lightest load", lowest, holds=lowest > table["requests"].min())
 
     heaviest = summary[summary["requests"] == summary["requests"].max()]
     top = heaviest.loc[heaviest["satisfaction"].idxmax()]
     claim = f"Satisfaction converges to 0 (highest curve at R = {top['requests']}; holds below {_COLLAPSED})"
-    interval = top[["satisfaction", "satisfaction_low", "satisfaction_high"]]
-    report.claim(SOURCE, claim, 0, *interval, holds=top["satisfaction_high"] < _COLLAPSED)
+    mean, low, high = top[["satisfaction", "satisfaction_low", "satisfaction_high"]]
+    report.claim(SOURCE, claim, 0, mean, low, high, holds=high < _COLLAPSED)
 
     rows = table.pivot(index=["storage_ratio", "requests", "repetition"], columns="policy")
     for ratio in (0, 1):

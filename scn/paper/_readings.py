@@ -58,7 +58,7 @@ def headline(
 
 
 def headline_spread(table: pd.DataFrame, batch: int = 100) -> pd.DataFrame:
-    """The gain in satisfaction that each run of `batch` repetitions of a one-point sweep would have reported, sorted."""
+    """The gain in satisfaction that each `batch` repetitions of a one-point sweep would have shown, sorted."""
     size = min(count("batch", batch), table["repetition"].nunique())
     whole = table[table["repetition"] < table["repetition"].nunique() // size * size]
     means = whole.groupby([whole["repetition"] // size, "policy"])["satisfaction"].mean().unstack()

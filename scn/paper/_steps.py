@@ -45,8 +45,7 @@ def propcaching_steps(network: Network, catalog: Catalog, popularity: Matrix, ce
 def example_requests(run: Run) -> dict[str, pd.DataFrame]:
     """For Figure 2: the slowest request of `run` that is on time, and the one that stalls after its best start."""
     served = run.requests.reset_index(drop=True).dropna()
-    fine, stalled = served[served["satisfied"]], served[~served["satisfied"]]
-    picks = {"on time": (fine["finish"] - fine["time"]), "stalls": stalled["on_time"].where(lambda s: s < 0.75, -1)}
-    return {
-        f"Request {merit.idxmax()}: {name}": run.progress(merit.idxmax()) for name, merit in picks.items() if len(merit)
-    }
+    slots, satisfied = served["finish"] - served["time"], served["satisfied"]
+    late = slots > 1.25 * slots[satisfied].max() if satisfied.any() else True  # a stall long enough to see
+    picks = {"on time": slots[satisfied], "stalls": (served["on_time"] * slots * late)[~satisfied]}
+    return {f"Request {m.idxmax()}: {name}": run.progress(m.idxmax()) for name, m in picks.items() if len(m)}

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from scn.plots._chart import Chart
-from scn.plots._style import COLORS, GREY, INK, MARKERS, label, new_figure, plain_log_ticks, show, styled
+from scn.plots._style import COLORS, GREY, INK, label, line_styles, new_figure, plain_log_ticks, show, styled
 
 
 def check_columns(table: pd.DataFrame, *columns: str | None) -> None:
@@ -48,17 +48,17 @@ def curves(
     if table.duplicated([*keys, x]).any():
         raise ValueError(f"table has several rows for one {', '.join([*keys, x])}: summarize or select first")
     groups: list[Any] = list(table.groupby(panels, sort=False)) if panels else [(None, table)]
-    grid = [(metric, *group) for metric in ys for group in groups]
+    grid = [(metric, panel, part) for metric in ys for panel, part in groups]
     columns = len(groups) if panels and len(ys) > 1 else len(grid) if len(grid) < 4 else 2 if len(grid) == 4 else 3
     rows = -(-len(grid) // columns)
     figure = new_figure(min(2.1 + 2.7 * columns, 9.6) + bool(hue) * 0.7, 0.8 + 2.5 * rows, title)
     axes = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey="row" if panels else False).ravel()
     series, handles = list(table[hue].unique()) if hue else [None], {}
     for n, (ax, (metric, panel, part)) in enumerate(zip(axes, grid, strict=False)):
-        for k, value in enumerate(series):
+        for k, (value, style) in enumerate(zip(series, line_styles(series), strict=True)):
             line = (part[part[hue] == value] if hue else part).sort_values(x)
             if len(line):
-                handles[k] = _draw(ax, line, x, metric, theory, k)
+                handles[k] = _draw(ax, line, x, metric, theory, style)
         for name, axis, values in (("x", ax.xaxis, table[x]), ("y", ax.yaxis, table[metric])):
             if name in log and (values > 0).any():
                 ax.set(**{f"{name}scale": "log"})
@@ -80,17 +80,19 @@ def curves(
     return Chart(figure, table[list(dict.fromkeys(drawn))].reset_index(drop=True))
 
 
-def _draw(ax: Any, line: pd.DataFrame, x: str, y: str, theory: str | None, k: int) -> Any:
-    color, marker = COLORS[k % len(COLORS)], MARKERS[(k + k // len(COLORS)) % len(MARKERS)]
+def _draw(ax: Any, line: pd.DataFrame, x: str, y: str, theory: str | None, style: dict[str, Any]) -> Any:
     at, values, bounds = line[x], line[y].astype(float), [line[name].astype(float) for name in _bounds(line, y)]
-    if theory:
-        ax.plot(at, line[theory], color=color)
+    color = style["color"]
     if bounds and (theory or len(line) == 1):
         ax.vlines(at, *bounds, color=color)
     elif bounds:
         ax.fill_between(at, *bounds, color=color, alpha=0.18, linewidth=0)
-    style = "none" if theory else ("-", "--", ":")[k // len(COLORS) % 3]
-    return ax.plot(at, values, color=color, linestyle=style, marker=marker if theory or len(line) <= 40 else "")[0]
+    if theory:  # hollow points, so that series which coincide all show
+        ax.plot(at, line[theory], color=color, linewidth=1.1)
+        style = style | {"linestyle": "none", "marker": style["marker"] or "o", "fillstyle": "none", "markersize": 5}
+    elif len(line) == 1 or len(line) > 40:
+        style = style | {"marker": (style["marker"] or "_") * (len(line) == 1)}
+    return ax.plot(at, values, **style)[0]
 
 
 @styled
@@ -105,7 +107,7 @@ def intervals(
 ) -> Chart:
     """A panel for each of `values`: a point and its interval for each `row`, and a line at the `published` value."""
     check_columns(table, row, *values)
-    figure = new_figure(3.2 + 2.7 * len(values), 1.1 + 0.24 * len(table), title)
+    figure = new_figure(2.6 + 3.3 * len(values), 1.1 + 0.24 * len(table), title)
     axes = figure.subplots(1, len(values), squeeze=False, sharey=True)[0]
     places = range(len(table))
     for ax, column in zip(axes, values, strict=True):
@@ -116,7 +118,16 @@ def intervals(
         if published and column in published:
             ax.axvline(published[column], color=INK, linestyle="--", linewidth=1)
             ax.set_title(f"Dashed: published, {published[column]:+g}")
+        for place, value in zip(places, table[column].astype(float), strict=True):
+            ax.text(
+                1, place, f"{value:+.3g}" if pd.notna(value) else "", transform=ax.get_yaxis_transform(), va="center"
+            )
         ax.set_xlabel(label(column, labels))
+        if table[column].astype(float).abs().max() > 5:  # one outlier would squeeze the rest together
+            ax.set_xscale("symlog", linthresh=2, linscale=2)
+            ticks = [tick for tick in (-100, -10, -1, 0, 1, 2, 10, 100) if ax.get_xlim()[0] <= tick <= ax.get_xlim()[1]]
+            ax.set_xticks(ticks, map(str, ticks))
+            ax.set_xlabel(f"{label(column, labels)} (logarithmic past 2)")
     axes[0].set_yticks(places, [show(name) for name in table[row]])
     axes[0].set_ylim(len(table) - 0.4, -0.6)
     return Chart(figure, table.reset_index(drop=True))

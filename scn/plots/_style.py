@@ -1,6 +1,7 @@
 """The one style. It is applied around each drawing, and never to matplotlib's global settings."""
 
 import functools
+import itertools
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, ParamSpec, TypeVar
@@ -14,6 +15,9 @@ COLORS = [sns.color_palette("colorblind").as_hex()[i] for i in (0, 1, 2, 3, 4, 9
 MARKERS = "os^DvP<X>h"
 INK, GREY = "#222222", "#777777"
 SEQUENTIAL, DIVERGING = "viridis", "RdBu"
+
+_RECURRING = {"propcaching": 0, "random": 1, "lru": 3}
+_REFERENCE_LINES = {"none": GREY, "perfect": INK, "belady": INK, "bound": INK}
 
 _RC: Any = {
     **{key: value for key, value in mpl.rcParamsDefault.items() if key not in ("backend", "interactive")},
@@ -74,8 +78,21 @@ def new_figure(width: float, height: float, title: str | None = None) -> Figure:
 
 def plain_log_ticks(axis: Any, low: float, high: float) -> None:
     """Ticks in digits: the default ones need mathtext, which is off."""
-    axis.set_major_locator(
-        LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=12 if high < 300 * low else 6)
-    )
+    steps = (1, 2, 5) if high < 25 * low else (1, 3) if high < 1000 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=6 if len(steps) == 1 else 12))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}" if 1 <= value < 1e6 else f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def line_styles(series: list[Any]) -> list[dict[str, Any]]:
+    """A colour and marker for each series. The policies that recur keep theirs from figure to figure."""
+    taken = {_RECURRING[name] for name in series if name in _RECURRING}
+    free = (k for k in itertools.count() if k not in taken)
+    styles = []
+    for name in series:
+        if name in _REFERENCE_LINES:
+            styles.append({"color": _REFERENCE_LINES[name], "marker": "", "linestyle": "--"})
+            continue
+        turn, k = divmod(_RECURRING[name] if name in _RECURRING else next(free), len(COLORS))
+        styles.append({"color": COLORS[k], "marker": MARKERS[k], "linestyle": ("-", ":", "-.")[turn % 3]})
+    return styles

@@ -1,0 +1,69 @@
+# make figures | paper | test | quick | bench | lab | notebooks | clean. Each sets up .venv first if it must.
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+NOTEBOOKS := $(sort $(wildcard notebooks/*/*.ipynb))
+STAMPS := $(NOTEBOOKS:notebooks/%.ipynb=build/made/%)
+SOURCES := $(shell find scn -name '*.py')
+THESIS := scn/edge/% scn/cran/% scn/social/% scn/_radio/%
+CORE := $(filter-out $(THESIS),$(SOURCES))
+PDF_FLAG := $(if $(PDF),--pdf)
+
+.PHONY: figures paper test quick lint bench lab notebooks pins clean FORCE
+.NOTPARALLEL:  # kernels that start together can collide on ports
+.SECONDEXPANSION:
+
+figures: $(STAMPS)
+paper: $(filter build/made/paper/%,$(STAMPS))
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "scn needs Python 3.11 or later: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -r requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation -e .
+	@touch $@
+
+# A notebook's stamp depends on the files it wrote too, so deleting or overwriting one runs it again.
+# With PDF=1, a notebook last run without it runs again.
+build/made/%: notebooks/%.ipynb $(READY) $(CORE) $$(filter scn/$$(*D)/% $$(if $$(filter edge cran,$$(*D)),scn/_radio/%),$$(SOURCES)) \
+		$(if $(wildcard figures/claims.csv),,FORCE) $$(if $$(PDF),$$(if $$(wildcard build/made/$$*.pdf),,FORCE))
+	@mkdir -p $(@D)
+	$(BIN)/scn figures $* --out figures $(PDF_FLAG) > $@.list
+	@awk '{print "$@: " $$0; print $$0 ":"}' $@.list > $@.d
+	@rm -f $@.list $@.pdf; touch $@ $(if $(PDF),$@.pdf)
+-include $(STAMPS:=.d)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test: lint
+	$(BIN)/pytest
+	rm -rf build/checked
+	SCN_FIGURES="$(CURDIR)/build/checked" $(BIN)/pytest --nbval --nbval-current-env notebooks tests/check_figures.py
+
+quick: lint
+	$(BIN)/pytest -q -m "not slow"
+
+.venv/.bench: benchmarks/requirements.txt $(READY)
+	$(BIN)/python -m pip install --quiet -c requirements.txt -r benchmarks/requirements.txt
+	@touch $@
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+lab: $(READY)
+	JUPYTER_PATH="$(CURDIR)/.venv/share/jupyter" PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab notebooks
+
+# After a deliberate change: store the new outputs in the notebooks, for nbval to compare with.
+notebooks: $(READY)
+	$(BIN)/scn figures $(ONLY) --out figures --executed notebooks > /dev/null
+
+# Needs uv. The pins hold for every platform and every Python from 3.11.
+pins:
+	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate --all-extras pyproject.toml -o requirements.txt
+
+clean:
+	rm -rf build .mypy_cache .pytest_cache .ruff_cache

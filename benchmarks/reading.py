@@ -1,0 +1,63 @@
+"""`scn.read_requests` on large generated logs."""
+
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+import scn
+from benchmarks.measure import Result, peak_gigabytes, seconds
+
+
+def requests(rows: int, text: bool) -> pa.Table:
+    """A week of Zipf requests from 100,000 users for a million files."""
+    rng = np.random.default_rng(0)
+    user, file = rng.integers(100_000, size=rows), rng.choice(10**6, rows, p=scn.zipf(10**6, 0.8))
+    size = rng.integers(100, 10**6, 10**6)[file]
+    if text:
+        user = pc.binary_join_element_wise("user", pa.array(user).cast(pa.string()), "")
+        file = pc.binary_join_element_wise("/videos/", pa.array(file).cast(pa.string()), ".mp4", "")
+    times = 1_700_000_000 + np.sort(rng.integers(7 * 86400, size=rows))
+    return pa.table({"time": times, "user": user, "file": file, "size": size})
+
+
+def write_csv(path: Path, rows: int, text: bool) -> None:
+    csv.write_csv(requests(rows, text), path, csv.WriteOptions(quoting_style="none"))
+
+
+def write_weblog(path: Path, rows: int) -> None:
+    table = requests(rows, text=True).to_pydict()
+    table["time"] = pd.to_datetime(table["time"], unit="s").strftime("%d/%b/%Y:%H:%M:%S")
+    with path.open("w") as file:
+        file.writelines(
+            f'{u} - - [{t} +0100] "GET {f} HTTP/1.1" 200 {s}\n' for t, u, f, s in zip(*table.values(), strict=True)
+        )
+
+
+def run() -> Iterator[Result]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "log")
+        for name, text in (("numeric ids", False), ("URLs", True)):
+            write_csv(path, 10_000_000, text)
+            # Both use every core, so both are timed by the wall clock, in turns.
+            readers = partial(csv.read_csv, path), partial(scn.read_requests, path)
+            theirs, ours = np.min([[seconds(r, 1, time.perf_counter) for r in readers] for _ in range(4)], axis=0)
+            yield Result(
+                f"CSV, 10 M rows, {name}: {ours:.2f} s against pyarrow's {theirs:.2f} s",
+                ours / theirs,
+                "x time",
+                at_most=3,
+            )
+            memory = peak_gigabytes(f"import scn; scn.read_requests({str(path)!r})")
+            yield Result(f"CSV, 10 M rows, {name}: peak memory of the process", memory, "GB", at_most=2)
+        write_weblog(path, 1_000_000)
+        yield Result(
+            "Common Log Format, a million lines", seconds(partial(scn.read_requests, path)), "CPU-s", at_most=5
+        )

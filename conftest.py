@@ -1,0 +1,11 @@
+"""Settings for the kernels that nbval starts."""
+
+import atexit
+import os
+import shutil
+import tempfile
+
+os.environ["TQDM_DISABLE"] = "1"  # progress bars show timings, which never repeat
+if "SCN_FIGURES" not in os.environ:  # a check must not overwrite the committed figures
+    os.environ["SCN_FIGURES"] = tempfile.mkdtemp(prefix="scn-figures-")
+    atexit.register(shutil.rmtree, os.environ["SCN_FIGURES"], ignore_errors=True)

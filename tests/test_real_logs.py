@@ -1,0 +1,63 @@
+"""Counts on public logs, computed independently; those on CloudPhysics with libcachesim 0.3.5."""
+
+import pandas as pd
+import pytest
+
+import scn
+
+CLOUDPHYSICS = {  # hits at 100, 1,000 and 10,000 files
+    "lru": [13657, 19049, 34434],
+    "fifo": [12377, 18352, 34662],
+    "lfu": [12899, 18310, 32813],
+    "belady": [19862, 26847, 52029],
+    "sieve": [15742, 19897, 32813],
+    "s3fifo": [16540, 19867, 38308],
+    "arc": [16542, 19845, 34459],
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "facts", "lru", "fifo"),
+    [
+        (
+            "epa-http.log.gz",
+            None,
+            [35291, 2286, 5105, 809754805, 809841187],
+            [4834, 16959, 27306],
+            [4520, 15272, 25804],
+        ),
+        (
+            "movietweetings-ratings.dat.gz",
+            ["user", "file", "rating", "time"],
+            [100000, 16554, 10506, 1362062307, 1378067265],
+            [10174, 31161, 63765],
+            [9077, 27546, 59091],
+        ),
+    ],
+)
+def test_counts(data, name, columns, facts, lru, fifo):
+    log = scn.read_requests(data / name, columns)
+    assert [len(log), log["user"].nunique(), log["file"].nunique(), *log["time"].iloc[[0, -1]]] == facts
+    for policy, hits in (("lru", lru), ("fifo", fifo)):
+        assert [scn.replay(log["file"], policy, capacity).sum() for capacity in (10, 100, 1000)] == hits
+
+
+def test_cloudphysics(data):
+    log = scn.read_requests(data / "cloudphysics.csv.gz")
+    pd.testing.assert_frame_equal(log, scn.read_requests(data / "cloudphysics.oracleGeneral.bin.gz"))
+    assert (len(log), log["file"].nunique()) == (113872, 48974)
+    for policy, hits in CLOUDPHYSICS.items():
+        slack = len(log) / 100 if policy in ("s3fifo", "arc") else 0  # their papers leave details open
+        assert [scn.replay(log["file"], policy, c).sum() for c in (100, 1000, 10000)] == pytest.approx(hits, abs=slack)
+    for policy, hits in {"lru": [6621, 18777, 20498, 42168], "fifo": [6459, 18399, 20469, 41732]}.items():
+        assert [scn.replay(log["file"], policy, 2**k, size=log["size"]).sum() for k in (16, 24, 27, 30)] == hits
+
+
+def test_the_study_of_the_epa_log(data):
+    log = scn.read_requests(data / "epa-http.log.gz")
+    assert len(log) + sum(log.attrs["left_out"].values()) == 47748
+    study = scn.compare(log, ["none", "propcaching", "perfect"], [0.01])
+    # An independent prototype's values, to the digits it gave and a last one for its different ties
+    assert study.results["satisfaction"].tolist() == pytest.approx([0.04, 0.62, 0.74], abs=0.015)
+    uncached = study.sensitivity.query("policy == 'none'").set_index("scale")["satisfaction"]
+    assert uncached[[0.5, 1, 2]].tolist() == pytest.approx([0.001, 0.04, 0.86], abs=0.005)
