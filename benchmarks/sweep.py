@@ -14,22 +14,20 @@ RATIOS, LOADS = [0, 0.25, 0.5, 0.75, 1], [192, 1024, 2048]
 
 def run() -> Iterator[Result]:
     scenario = scn.Scenario()
-    sweep = partial(scn.sweep, scenario, ["propcaching"], RATIOS, LOADS, repetitions=200)
-    table = sweep()
-    ours = seconds(sweep) / len(table)
-    yield Result("scn, drawing and table included", ours * 1e6, "µs/run")
-
-    first = table[table["repetition"] == 0]
-    for name, peer, target in (("NumPy loop over slots", numpy_slots, 2000), ("SimPy", simpy_processes, -np.inf)):
-        times = []
-        for row in first.itertuples():
+    # SimPy takes minutes for one run at the heavier loads, so it is measured at the lightest.
+    peers = ("NumPy loop over slots", numpy_slots, LOADS, 2000), ("SimPy", simpy_processes, LOADS[:1], -np.inf)
+    for name, peer, loads, target in peers:
+        sweep = partial(scn.sweep, scenario, ["propcaching"], RATIOS, loads, repetitions=200)
+        table, times = sweep(), []
+        ours = seconds(sweep, 5) / len(table)
+        for row in table[table["repetition"] == 0].itertuples():
             draw = scenario.draw(row.requests, row.storage_ratio)
             cache, answers = scn.propcaching(draw.network, draw.catalog, draw.popularity), []
-            times.append(seconds(lambda: answers.append(peer(draw, cache)), 2 if peer is numpy_slots else 1))  # noqa: B023
+            times.append(seconds(lambda: answers.append(peer(draw, cache)), 2))  # noqa: B023
             if answers[0] != row.satisfaction:
                 raise AssertionError(f"{name} gives {answers[0]} for {row}")
-        yield Result(f"{name}, simulation alone", np.mean(times) * 1e3, "ms/run")
-        yield Result(f"scn against {name}", np.mean(times) / ours, "x faster", at_least=target)
+        speeds = f"{ours * 1e6:.0f} µs a run against {np.mean(times) * 1e3:,.0f} ms"
+        yield Result(f"{name}, R = {', '.join(map(str, loads))}: {speeds}", np.mean(times) / ours, "x faster", target)
 
     full = partial(scn.sweep, scenario, requests=range(64, 2049, 64))
     yield Result("32,000 simulations", seconds(full, 2), "CPU-s", at_most=10)

@@ -12,6 +12,10 @@ __version__ = "0.1.0"
 _HOMES = {
     "Report": "_report",
     "che": "caching._che",
+    "expected_hit_ratio": "caching._greedy",
+    "greedy_caching": "caching._greedy",
+    "hit_ratio_bound": "caching._greedy",
+    "sized_caching": "caching._knapsack",
     "propcaching": "caching._placement",
     "random_caching": "caching._placement",
     "Refreshed": "caching._refresh",
@@ -20,6 +24,11 @@ _HOMES = {
     "Run": "delivery._simulate",
     "simulate": "delivery._simulate",
     "read_requests": "logs._requests",
+    "read_sites": "logs._sites",
+    "grid_sites": "model._geometry",
+    "link_rates": "model._geometry",
+    "poisson_sites": "model._geometry",
+    "scatter_users": "model._geometry",
     "Catalog": "model._network",
     "Network": "model._network",
     "cell_popularity": "model._popularity",
@@ -37,12 +46,16 @@ _HOMES = {
     "best_policy": "study._sweep",
     "sweep": "study._sweep",
 }
-_MODULES = ("paper", "plots")
+_MODULES = ("paper", "plots", "edge", "cran", "social")
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
     from scn._report import Report as Report
     from scn.caching._che import che as che
+    from scn.caching._greedy import expected_hit_ratio as expected_hit_ratio
+    from scn.caching._greedy import greedy_caching as greedy_caching
+    from scn.caching._greedy import hit_ratio_bound as hit_ratio_bound
+    from scn.caching._knapsack import sized_caching as sized_caching
     from scn.caching._placement import propcaching as propcaching
     from scn.caching._placement import random_caching as random_caching
     from scn.caching._refresh import Refreshed as Refreshed
@@ -51,6 +64,11 @@ if TYPE_CHECKING:
     from scn.delivery._simulate import Run as Run
     from scn.delivery._simulate import simulate as simulate
     from scn.logs._requests import read_requests as read_requests
+    from scn.logs._sites import read_sites as read_sites
+    from scn.model._geometry import grid_sites as grid_sites
+    from scn.model._geometry import link_rates as link_rates
+    from scn.model._geometry import poisson_sites as poisson_sites
+    from scn.model._geometry import scatter_users as scatter_users
     from scn.model._network import Catalog as Catalog
     from scn.model._network import Network as Network
     from scn.model._popularity import cell_popularity as cell_popularity

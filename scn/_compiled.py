@@ -47,8 +47,8 @@ def compiled(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A helper of compiled loops. Inlining spares the reference counting on its array arguments."""
-    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+    """A helper of compiled loops. It may not allocate, and in return pays for no reference counting on its arrays."""
+    return cast(Function, numba.njit(forceinline=True, _nrt=False, error_model="numpy")(function))
 
 
 @intrinsic

@@ -47,6 +47,18 @@ def test_agrees_with_exact_arithmetic_in_any_unit(sharing, source, unit):
 
 
 @each_rule
+def test_agrees_with_exact_arithmetic_over_thousands_of_events(sharing, source):
+    rng = np.random.default_rng(0)
+    case = {"wireless": [[5, 2], [0, 4]], "backhaul": [2, 3], "cache": [[1, 0, 0, 1], [0, 0, 1, 0]]}
+    case |= {"size": [9, 4, 14, 500], "bitrate": [3, 1, 2, 2]}
+    files = rng.choice(4, 1200, p=[0.33, 0.33, 0.33, 0.01])
+    case["requests"] = np.column_stack([rng.integers(0, [3000, 2], (1200, 2)), files]).tolist()
+    run, slow = scn.simulate(*arguments(case), sharing, source), exact.deliver(**case, sharing=sharing, source=source)
+    assert finishes(run) == [r["finish"] for r in slow]
+    assert run.requests["on_time"].tolist() == [float(r["on_time"]) for r in slow]
+
+
+@each_rule
 def test_volume_and_capacity_are_conserved(sharing, source):
     for seed in range(40):
         network, catalog, requests, cache = arguments(random_instance(seed))

@@ -5,6 +5,7 @@ one running total and one queue, so an event costs time in the busy routes, not 
 """
 
 import numpy as np
+import pandas as pd
 
 from scn._compiled import compiled, inlined
 from scn.delivery._qoe import ENOUGH, LAST_SLOT, NEVER, add, advance, playing_slots, slots_ahead
@@ -17,8 +18,11 @@ SENDS, FETCHES = 1, 2  # a link's role in a route; 0 is idle
 
 def find_routes(network: Network, user: Ints, held: Bools, holders_only: bool) -> tuple[Ints, Ints, Ints]:
     """Each request's route (-1 if it can never finish), each route's user, and the role of each of its links."""
-    pattern = np.column_stack([user.view(np.uint8).reshape(-1, 8), np.packbits(held, axis=1)])
-    _, sample, route = np.unique(pattern.view(f"V{pattern.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    route = user
+    for byte in np.packbits(held, axis=1).T:
+        route, patterns = pd.factorize(route * 256 + byte)
+    sample = np.empty(len(patterns), np.int64)
+    sample[route] = np.arange(len(route))
     owner, holds = user[sample], held[sample]
     cell, rate = network._links
     fetches = (rate[owner] > 0) & ~holds
@@ -57,19 +61,23 @@ def deliver_links(
     in_order: bool,
     horizon: int,
     traced: int,
-) -> tuple[Ints, Ints, Floats, float, Ints, Floats]:
-    """Serve requests sorted by time, and return the fields of an `Outcome`."""
+    trace: Floats,
+    finish: Ints,
+    punctual: Ints,
+    fetched: Floats,
+    queue: Floats,
+) -> tuple[float, int]:
+    """Serve requests sorted by time. Fills in an `Outcome`, and returns its `early` and the length of its trace."""
     n, routes = len(time), len(owner)
-    finish, punctual, fetched = np.full(n, NEVER), np.zeros(n, np.int64), np.zeros(n)
+    finish[:], punctual[:], fetched[:] = NEVER, 0, 0
     head = np.cumsum(np.bincount(route + 1, minlength=routes + 1))[:routes].copy()
-    tail, queue = head.copy(), np.empty((n, 3))
+    tail = head.copy()
     total, mark = np.zeros((routes, 4)), np.empty((n, 4))
     rate, inflow = np.zeros(routes), np.zeros(routes)
     on_link, on_backhaul = np.zeros(cell.shape, np.int64), np.zeros(len(backhaul), np.int64)
     busy, busy_count = np.empty(routes, np.int64), 0
     playing, playing_count = np.empty(n, np.int64), 0  # unfinished and not yet past their deadline
-    trace_slot, trace_rate, steps = np.empty(2 * n, np.int64), np.empty(2 * n), 0
-    now = arrived = 0
+    now = arrived = steps = 0
     early = 0.0
     while arrived < n or busy_count:
         if not busy_count:
@@ -106,7 +114,7 @@ def deliver_links(
             slots = min(slots, lacking(queue, head[r], total[r, 0], total[r, 1]) / sent)
         then = min(advance(now, slots), time[arrived] if arrived < n else LAST_SLOT)
         if 0 <= traced < arrived and finish[traced] == NEVER:
-            trace_slot[steps], trace_rate[steps] = now, rate[route[traced]]
+            trace[steps, 0], trace[steps, 1] = now - time[traced], rate[route[traced]]
             steps += 1
 
         kept = 0
@@ -140,4 +148,4 @@ def deliver_links(
                 busy[kept] = r
                 kept += 1
         busy_count, now = kept, then
-    return finish, punctual, fetched, early, trace_slot[:steps].copy(), trace_rate[:steps].copy()
+    return early, steps

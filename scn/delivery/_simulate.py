@@ -119,11 +119,10 @@ def _trace(workload: Workload, held: Bools, place: Ints, request: int) -> pd.Dat
     outcome = workload.serve(held, traced=int(i))
     size, bitrate, finish = workload.size[i], workload.bitrate[i], outcome.finish[i]
     slot = np.arange(workload.requests.time[i], finish)
-    k = np.searchsorted(outcome.trace_slot, slot, side="right") - 1
-    volumes = outcome.trace_rate * np.diff(outcome.trace_slot, append=finish)
-    before = np.concatenate([[0], np.cumsum(volumes, dtype=np.longdouble).astype(float)])
-    received = np.append((before[k] + outcome.trace_rate[k] * (slot + 1 - outcome.trace_slot[k]))[:-1], size)
-    n = np.arange(1, len(slot) + 1)
+    (since, rate), n = outcome.trace.T, np.arange(1, len(slot) + 1)
+    k = np.searchsorted(since, n) - 1
+    before = np.append(0, np.cumsum(rate * np.diff(since, append=len(slot)), dtype=np.longdouble).astype(float))
+    received = np.append((before[k] + rate[k] * (n - since[k]))[:-1], size)
     needed = np.minimum(bitrate * n, size)
     on_time = (n <= np.ceil(size * ENOUGH / bitrate)) & (received >= needed * ENOUGH)
     return pd.DataFrame({"slot": slot, "received": received, "needed": needed, "on_time": on_time})

@@ -6,7 +6,7 @@ import numpy as np
 
 from scn._compiled import compiled
 from scn.delivery._link import deliver_links, find_routes
-from scn.delivery._pooled import HIT, MISS, STUCK, deliver_pooled
+from scn.delivery._pooled import HIT, MISS, STUCK, Kinds, deliver_pooled
 from scn.delivery._qoe import NEVER
 from scn.model._checks import Bools, Floats, Ints
 from scn.model._network import Catalog, Network
@@ -24,8 +24,7 @@ class Outcome(NamedTuple):
     punctual: Ints  # its number of on-time slots
     fetched: Floats  # its backhaul volume
     early: float  # the backhaul volume of all requests before the horizon
-    trace_slot: Ints  # when the traced request's rate changed
-    trace_rate: Floats  # and to what
+    trace: Floats  # a row for each change in the traced request's rate: its age then, and the new rate
 
 
 class Score(NamedTuple):
@@ -54,14 +53,21 @@ class Workload:
         time, user, _ = self.requests
         cell, rate = self.network._links
         wireless, backhaul = self.network._totals
-        hit, kind = _classify(held, rate, user, backhaul)
-        rest = self._in_order, horizon, traced
+        # Large arrays come from NumPy, which unlike numba asks for huge pages.
+        n = len(time)
+        hit, kind, trace = np.zeros(n, bool), np.empty(n, np.int8), np.empty((2 * n * (traced >= 0), 2))
+        finish, punctual, fetched = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n)
+        rest = self._in_order, horizon, traced, trace, finish, punctual, fetched, np.empty((n, 3))
+        _classify(held, rate, user, backhaul, hit, kind)
         if self.sharing == "link":
             routes = find_routes(self.network, user, held, self.source == "holders")
-            links = cell, rate, self.network.backhaul
-            return Outcome(hit, *deliver_links(time, *routes, self.size, self.bitrate, *links, *rest))
-        totals = wireless, backhaul, self.sharing == "maxmin"
-        return Outcome(hit, *deliver_pooled(time, kind, self.size, self.bitrate, *totals, *rest))
+            early, steps = deliver_links(
+                time, *routes, self.size, self.bitrate, cell, rate, self.network.backhaul, *rest
+            )
+        else:
+            totals = wireless, backhaul, self.sharing == "maxmin"
+            early, steps = deliver_pooled(time, kind, self.size, self.bitrate, *totals, *rest)
+        return Outcome(hit, finish, punctual, fetched, early, trace[:steps])
 
     def score(self, outcome: Outcome) -> Score:
         return Score(*_score(self.requests.time, self.size, *outcome[:4]))
@@ -77,15 +83,13 @@ def _holders(cache: Bools, cell: Ints, rate: Floats, user: Ints, file: Ints) -> 
 
 
 @compiled
-def _classify(held: Bools, rate: Floats, user: Ints, backhaul: float) -> tuple[Bools, Ints]:
-    hit, kind = np.zeros(len(user), np.bool_), np.empty(len(user), np.int64)
+def _classify(held: Bools, rate: Floats, user: Ints, backhaul: float, hit: Bools, kind: Kinds) -> None:
     for j in range(held.shape[1]):
         for i in range(len(user)):
             hit[i] |= held[i, j]
     for i in range(len(user)):
         otherwise = MISS if rate[user[i], 0] > 0 and backhaul > 0 else STUCK
         kind[i] = otherwise + hit[i] * (HIT - otherwise)  # no branch: hits are unpredictable
-    return hit, kind
 
 
 @compiled

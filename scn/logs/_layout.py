@@ -107,7 +107,7 @@ def best_header(rows: Sequence[Row], schema: Schema, options: Options) -> tuple[
 
 def find_layout(name: str, rows: Sequence[Row], schema: Schema, options: Options) -> Layout:
     def layout(positions: dict[str, int], width: int, start: int, header: list[str] | None) -> Layout:
-        least = max(i for ours, i in positions.items() if ours not in schema.optional_values) + 1
+        least = max(i for ours, i in positions.items() if ours not in schema.optional_values or len(positions) == 1) + 1
         return Layout(positions, width, least, start, header)
 
     chosen = options.columns
@@ -125,7 +125,8 @@ def find_layout(name: str, rows: Sequence[Row], schema: Schema, options: Options
         schema.positions(where, first.fields[: first.width], chosen)
     elif chosen is not None:
         names = [column or "" for column in chosen]
-        positions = schema.positions("columns", names, {})
+        if not (positions := schema.positions("columns", names, {})):
+            raise ValueError(f"columns names none of {', '.join(schema.names)}")
         if max(row.width for row in body) < len(names) - 1 or width > len(names):
             raise ValueError(f"{where}: has {width} fields, but columns lists {len(names)}")
         named = schema.candidates(first.fields, {})
@@ -138,7 +139,7 @@ def find_layout(name: str, rows: Sequence[Row], schema: Schema, options: Options
     if guessed is None or _heads(first, body[1:], range(width), least_evidence=1 if width > 1 else 10):
         raise ValueError(
             f"{where}: cannot tell the columns of {' | '.join(first.fields[: first.width])[:100]!r}. If this is a "
-            f"header, use {setting('columns', {schema.required[0]: 'NAME'})}; if not, name every column in order, "
+            f"header, use {setting('columns', {(schema.required or schema.example)[0]: 'NAME'})}; if not, name every column in order, "
             f"as in {setting('columns', list(schema.example))}"
         )
     return layout(guessed, width, first.line, None)

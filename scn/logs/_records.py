@@ -52,8 +52,11 @@ class Records:
     def require(self, name: str) -> None:
         """Leave out the rows that have nothing in this column."""
         if (empty := self.empty(name)).any():
-            self.skip(np.logical_and.reduce([self.empty(column) for column in self.columns]), BLANK)
+            self.skip_blank()
             self.skip(empty, f"no {name}")
+
+    def skip_blank(self) -> None:
+        self.skip(np.logical_and.reduce([self.empty(column) for column in self.columns]), BLANK)
 
     def skip(self, rows: NDArray[np.bool_], reason: str) -> None:
         for sheet, start, end in zip(self.sheets, self.starts, self.starts[1:], strict=False):

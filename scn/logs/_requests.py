@@ -4,7 +4,6 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,8 +19,7 @@ from scn.logs._records import Records, categorical, from_codes, gather
 from scn.logs._schema import split_name
 from scn.logs._sheet import CUT_SHORT, Sheet, in_threads
 from scn.logs._times import read_times
-
-Paths = str | PathLike[str] | Iterable[str | PathLike[str]]
+from scn.logs._unpack import Paths
 
 
 class _Piece(NamedTuple):

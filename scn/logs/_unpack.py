@@ -25,6 +25,7 @@ _DEEPEST = 4
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError, RuntimeError)
 
 Blocks = Iterator[bytes]
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
 def list_paths(path: Any) -> list[Path]:

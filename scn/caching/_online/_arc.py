@@ -3,7 +3,7 @@
 import numpy as np
 
 from scn._compiled import compiled
-from scn.caching._online._lists import Codes, keep_size, new_lists, new_sizes, size_of
+from scn.caching._online._lists import Codes, keep_size, look_ahead, new_lists, new_sizes, size_of
 from scn.caching._online._queues import NOWHERE, move, occupied, oldest
 from scn.model._checks import Bools, Floats
 
@@ -17,6 +17,8 @@ def arc(file: Codes, files: int, size: Floats, capacity: float) -> tuple[Bools, 
     place, volume = np.zeros(files, np.uint8), np.zeros(5)
     target = peak = 0.0  # the target is for the volume of T1
     for i, f in enumerate(file):
+        look_ahead(links, file, i)
+        look_ahead(place, file, i)
         was, need = place[f], size_of(size, i)
         if was == T1 or was == T2:  # noqa: SIM109
             hit[i] = True

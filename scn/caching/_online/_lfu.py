@@ -3,7 +3,18 @@
 import numpy as np
 
 from scn._compiled import compiled, inlined
-from scn.caching._online._lists import NEWER, OLDER, Codes, keep_size, new_lists, new_sizes, put_before, remove, size_of
+from scn.caching._online._lists import (
+    NEWER,
+    OLDER,
+    Codes,
+    keep_size,
+    look_ahead,
+    new_lists,
+    new_sizes,
+    put_before,
+    remove,
+    size_of,
+)
 from scn.model._checks import Bools, Floats
 
 
@@ -23,6 +34,8 @@ def lfu(file: Codes, files: int, size: Floats, capacity: float) -> tuple[Bools, 
     after_last = np.zeros(len(file) + 2, np.int32)  # for each count: its newest file plus one, or 0 if it has none
     used = peak = 0.0
     for i, f in enumerate(file):
+        look_ahead(links, file, i)
+        look_ahead(count, file, i)
         if count[f]:
             hit[i] = True
             behind = links[f, OLDER]

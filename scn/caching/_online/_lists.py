@@ -1,9 +1,11 @@
 """Circular doubly linked lists in one array. Row f is file f; the rows after the files head the lists."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from scn._compiled import inlined
+from scn._compiled import compiled, inlined, prefetch
 from scn.model._checks import Floats
 
 Codes = NDArray[np.int32]
@@ -11,7 +13,7 @@ NEWER, OLDER = 0, 1  # so a head's NEWER is its list's oldest file, and its OLDE
 OUT = -1
 
 
-@inlined
+@compiled
 def new_lists(files: int, lists: int) -> Codes:
     links = np.full((files + lists, 2), OUT, np.int32)
     for head in range(files, files + lists):
@@ -40,6 +42,12 @@ def size_of(size: Floats, index: int) -> float:
 
 
 @inlined
+def look_ahead(rows: NDArray[Any], file: Codes, i: int) -> None:
+    """Start loading the row of a file that is about to be requested."""
+    prefetch(rows, file[min(i + 12, len(file) - 1)])
+
+
+@compiled
 def new_sizes(size: Floats, files: int) -> Floats:
     """Room for each cached file's size; none where all are 1, which spares a cache miss on every eviction."""
     return np.empty(files if len(size) else 0)

@@ -3,7 +3,18 @@
 import numpy as np
 
 from scn._compiled import compiled
-from scn.caching._online._lists import NEWER, OUT, Codes, keep_size, new_lists, new_sizes, put_before, remove, size_of
+from scn.caching._online._lists import (
+    NEWER,
+    OUT,
+    Codes,
+    keep_size,
+    look_ahead,
+    new_lists,
+    new_sizes,
+    put_before,
+    remove,
+    size_of,
+)
 from scn.model._checks import Bools, Floats
 
 
@@ -17,6 +28,7 @@ def lru(file: Codes, files: int, size: Floats, capacity: float, seen: Bools) -> 
     hit, links, stored = np.zeros(len(file), np.bool_), new_lists(files, 1), new_sizes(size, files)
     used = peak = 0.0
     for i, f in enumerate(file):
+        look_ahead(links, file, i)
         if links[f, NEWER] != OUT:
             hit[i] = True
             remove(links, f)
@@ -41,6 +53,7 @@ def fifo(file: Codes, files: int, size: Floats, capacity: float, time: Floats, t
     head = tail = 0
     used = peak = 0.0
     for i, f in enumerate(file):
+        look_ahead(cached, file, i)
         while len(time) and head < tail and time[i] - time[inserted[head]] >= ttl:
             used -= size_of(size, inserted[head])
             cached[file[inserted[head]]] = False
@@ -66,6 +79,7 @@ def random_eviction(file: Codes, files: int, size: Floats, capacity: float, unif
     count = draws = 0
     used = peak = 0.0
     for i, f in enumerate(file):
+        look_ahead(cached, file, i)
         if cached[f]:
             hit[i] = True
         elif size_of(size, i) <= capacity:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scn._compiled import compiled
-from scn.caching._online._lists import Codes, keep_size, new_lists, new_sizes, size_of
+from scn.caching._online._lists import Codes, keep_size, look_ahead, new_lists, new_sizes, size_of
 from scn.caching._online._queues import NOWHERE, move, occupied, oldest
 from scn.model._checks import Bools, Floats
 
@@ -19,6 +19,9 @@ def s3fifo(file: Codes, files: int, size: Floats, capacity: float) -> tuple[Bool
     place, uses, volume = np.zeros(files, np.uint8), np.zeros(files, np.uint8), np.zeros(4)
     main_share, filling, peak = 0.9 * capacity, True, 0.0
     for i, f in enumerate(file):
+        look_ahead(links, file, i)
+        look_ahead(place, file, i)
+        look_ahead(uses, file, i)
         if place[f] == SMALL or place[f] == MAIN:
             hit[i], uses[f] = True, min(uses[f] + 1, 3)
             continue

@@ -3,7 +3,17 @@
 import numpy as np
 
 from scn._compiled import compiled
-from scn.caching._online._lists import NEWER, Codes, keep_size, new_lists, new_sizes, put_before, remove, size_of
+from scn.caching._online._lists import (
+    NEWER,
+    Codes,
+    keep_size,
+    look_ahead,
+    new_lists,
+    new_sizes,
+    put_before,
+    remove,
+    size_of,
+)
 from scn.model._checks import Bools, Floats
 
 ABSENT, CACHED, VISITED = 0, 1, 2
@@ -16,6 +26,8 @@ def sieve(file: Codes, files: int, size: Floats, capacity: float) -> tuple[Bools
     state = np.zeros(files, np.uint8)
     hand, used, peak = files, 0.0, 0.0
     for i, f in enumerate(file):
+        look_ahead(links, file, i)
+        look_ahead(state, file, i)
         if state[f] != ABSENT:
             hit[i], state[f] = True, VISITED
         elif size_of(size, i) <= capacity:

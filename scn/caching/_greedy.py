@@ -1,0 +1,125 @@
+"""Cooperative placement for cells that share users (femtocaching; Golrezaei et al., 2011), and its upper bound."""
+
+import heapq
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from scn._compiled import compiled
+from scn.model._cache import check_cache
+from scn.model._checks import Bools, Floats, Ints, amounts, instance, number, one_each
+from scn.model._network import Catalog, Network
+from scn.model._popularity import Matrix, check_popularity
+
+_LARGEST_PROGRAM = 1_000_000  # variables
+
+
+def _demand(network: Network, catalog: Catalog, user_popularity: Matrix, request_rates: ArrayLike) -> Matrix:
+    """Users x files: each pair's share of all requests."""
+    instance("network", network, Network)
+    instance("catalog", catalog, Catalog)
+    taste = check_popularity("user_popularity", user_popularity, network.users, "users", catalog.files)
+    rates = one_each("request_rates", amounts("request_rates", request_rates), network.users, "users")
+    total = rates @ taste.sum(axis=1)
+    if total == 0:
+        raise ValueError("user_popularity and request_rates give no demand at all")
+    return sparse.diags_array(rates / total) @ taste
+
+
+def greedy_caching(network: Network, catalog: Catalog, user_popularity: Matrix, request_rates: ArrayLike = 1) -> Bools:
+    """Repeatedly store the copy that adds the most expected hits per unit of storage, until nothing fits.
+
+    With equal sizes the expected hit ratio is at least half the optimum, and optimal if every user reaches every
+    cell. `user_popularity` (users x files, dense or sparse) and `request_rates` are those of `cell_popularity`.
+    """
+    return place_greedily(network, catalog, _demand(network, catalog, user_popularity, request_rates))
+
+
+def place_greedily(network: Network, catalog: Catalog, demand: Matrix) -> Bools:
+    by_file = sparse.csc_array(demand, dtype=np.float64, copy=True)
+    gain = np.ascontiguousarray(network.connectivity.astype(float) @ demand)
+    columns = by_file.indptr.astype(np.int64), by_file.indices.astype(np.int64), by_file.data
+    return _greedy(gain, *columns, network.connectivity, catalog.size, network.storage * (1 + 1e-12))
+
+
+@compiled
+def _greedy(gain: Floats, start: Ints, user: Ints, unmet: Floats, reach: Bools, size: Floats, room: Floats) -> Bools:
+    """A copy's gain only falls as others are placed, so it is evaluated again only when it tops the heap."""
+    cells, files = gain.shape
+    cache, copies, end = np.zeros((cells, files), np.bool_), np.zeros(files, np.int64), start[1:].copy()
+    heap = [(-gain[c, f] / size[f], f, c, 0) for f in range(files) for c in range(cells)]
+    heapq.heapify(heap)
+    smallest = size.min()
+    open_cells = np.count_nonzero(room >= smallest)
+    while len(heap) and open_cells:
+        _, f, c, evaluated_at = heapq.heappop(heap)
+        if size[f] > room[c]:
+            continue
+        if evaluated_at < copies[f]:
+            fresh = 0.0
+            for k in range(start[f], end[f]):
+                fresh += unmet[k] * reach[c, user[k]]
+            heapq.heappush(heap, (-fresh / size[f], f, c, copies[f]))
+            continue
+        cache[c, f], copies[f], room[c] = True, copies[f] + 1, room[c] - size[f]
+        open_cells -= room[c] < smallest
+        kept = start[f]
+        for k in range(start[f], end[f]):  # drop the users who now reach a copy
+            if not reach[c, user[k]]:
+                user[kept], unmet[kept], kept = user[k], unmet[k], kept + 1
+        end[f] = kept
+    return cache
+
+
+def expected_hit_ratio(
+    network: Network, catalog: Catalog, cache: ArrayLike, user_popularity: Matrix, request_rates: ArrayLike = 1
+) -> float:
+    """The probability that a request finds its file in some cell within its user's reach."""
+    demand = _demand(network, catalog, user_popularity, request_rates)
+    groups, merged = _merge_users(network, demand)
+    found = sparse.csr_array(groups, dtype=float) @ sparse.csr_array(check_cache("cache", cache, network, catalog))
+    return float(merged.multiply(found > 0).sum())
+
+
+def hit_ratio_bound(
+    network: Network, catalog: Catalog, user_popularity: Matrix, request_rates: ArrayLike = 1, *, time_limit: float = 60
+) -> float:
+    """An upper bound on the expected hit ratio of any placement: the linear program that may store parts of files."""
+    from scipy.optimize import linprog
+
+    groups, merged = _merge_users(network, _demand(network, catalog, user_popularity, request_rates))
+    wanted, cells, files = merged.tocoo(), network.cells, catalog.files
+    if cells * files + wanted.nnz > _LARGEST_PROGRAM:
+        raise ValueError(
+            f"the bound needs {cells * files + wanted.nnz:,} variables, more than {_LARGEST_PROGRAM:,}: use fewer files"
+        )
+    if not wanted.nnz:
+        return 0.0
+    # Variables: the part x of each file in each cell, then the part y that each group of users finds; y <= Σ x.
+    pair, cell = np.nonzero(groups[wanted.row])
+    supply = sparse.coo_array(
+        (np.ones(len(pair)), (pair, cell * files + wanted.col[pair])), (wanted.nnz, cells * files)
+    )
+    unit = np.where(network.storage > 0, np.minimum(network.storage, catalog._volume), 1)
+    fits = catalog.size <= network.storage[:, None] * (1 + 1e-9)
+    volume = sparse.block_diag(list((fits * catalog.size / unit[:, None])[:, None]))
+    scale = wanted.data.mean()  # HiGHS ignores costs below 1e-7
+    result = linprog(
+        np.concatenate([np.zeros(cells * files), -wanted.data / scale]),
+        sparse.block_array([[-supply, sparse.eye_array(wanted.nnz)], [volume, None]]),
+        np.concatenate([np.zeros(wanted.nnz), np.ones(cells)]),
+        bounds=np.column_stack([np.zeros(fits.size + wanted.nnz), np.concatenate([fits.ravel(), np.ones(wanted.nnz)])]),
+        method="highs-ipm",
+        options={"time_limit": number("time_limit", time_limit, strict=True)},
+    )
+    if result.status != 0:
+        raise TimeoutError(f"the bound was not found within time_limit={time_limit} s: {result.message}")
+    return min(1.0, float(-result.fun * scale) + 0.0)
+
+
+def _merge_users(network: Network, demand: Matrix) -> tuple[Bools, Matrix]:
+    """The distinct sets of cells that users reach, and the demand of each set's users."""
+    groups, group = np.unique(network.connectivity.T, axis=0, return_inverse=True)
+    members = sparse.csr_array((np.ones(network.users), (group.ravel(), np.arange(network.users))))
+    return groups, sparse.csr_array(members @ demand)

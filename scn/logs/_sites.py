@@ -1,0 +1,112 @@
+"""Reading files of base-station sites."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from scn.logs._formats import read_sheets
+from scn.logs._numbers import Floats, read_numbers
+from scn.logs._options import Options, setting
+from scn.logs._records import Records, gather
+from scn.logs._schema import Schema, split_name
+from scn.logs._sheet import CUT_SHORT
+from scn.logs._unpack import Paths
+
+SITES = Schema(
+    what="sites",
+    names={
+        "site": ("site siteid", "id cell cellid station stationid", "name sitename"),
+        "x": ("x easting xcoord xcoordinate posx xpos",),
+        "y": ("y northing ycoord ycoordinate posy ypos",),
+        "latitude": ("latitude lat",),
+        "longitude": ("longitude lon lng long",),
+        "load": ("load", "traffic demand"),
+    },
+    required=(),
+    example=("site", "latitude", "longitude"),
+)
+_EARTH = 6_371_008.8  # mean radius, in metres
+_LIMITS = {"latitude": (-90, 90), "longitude": (-180, 360), "load": (0, 1e300), "x": (-1e12, 1e12), "y": (-1e12, 1e12)}
+
+
+def read_sites(
+    path: Paths,
+    columns: Sequence[str] | Mapping[str, str | None] | None = None,
+    *,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    skip_damaged: bool = False,
+    max_bytes: float | None = None,
+) -> pd.DataFrame:
+    """Read a table of sites, in any tabular format that `read_requests` reads, with the same options.
+
+    The file needs `x` and `y` in metres, or `latitude` and `longitude` in decimal degrees; `site` and `load` are
+    optional. The result has `site` (text), `x` and `y` (metres), and the file's other columns among those. Degrees
+    are projected about the sites' centre, which keeps distances within 0.01% over 100 km.
+    """
+    options = Options(columns, delimiter, encoding, decimal, skip_damaged=skip_damaged, max_bytes=max_bytes)
+    sheets = read_sheets(path, SITES, options)
+    tables = [_convert(records, options) for records in gather(sheets)]
+    if len({tuple(table.columns) for table in tables}) > 1:
+        raise ValueError(f"{sheets[0].name}: has other columns than the files read with it")
+    sites = pd.concat(tables, ignore_index=True)
+    if sites.empty:
+        raise ValueError(f"{sheets[0].name}: no site can be read")
+    for sheet in sheets:
+        if not skip_damaged and sheet.left_out[CUT_SHORT]:
+            warnings.warn(f"{sheet.name}: left out the {CUT_SHORT}", stacklevel=2)
+    if "site" not in sites:
+        sites.insert(0, "site", np.arange(len(sites)).astype(str))
+    if "latitude" in sites:
+        x, y = _project(sites["latitude"].to_numpy(), sites["longitude"].to_numpy())
+        sites = pd.concat([sites[["site"]].assign(x=x, y=y), sites.drop(columns="site")], axis=1)
+    sites.attrs["left_out"] = {sheet.name: dict(+sheet.left_out) for sheet in sheets if +sheet.left_out}
+    return sites
+
+
+def _convert(records: Records, options: Options) -> pd.DataFrame:
+    has, where = records.columns, records.sheets[0].name
+    pair = next((pair for pair in (["latitude", "longitude"], ["x", "y"]) if set(pair) <= set(has)), None)
+    if pair is None:
+        hint = setting("columns", {"x": "NAME", "y": "NAME"})
+        raise ValueError(f"{where}: needs columns x and y, or latitude and longitude; name them, as in {hint}")
+    records.skip_blank()
+    table = {"site": records.text("site").to_pandas()} if "site" in has else {}
+    for name in [*pair, *(["load"] if "load" in has else [])]:
+        degrees = name in ("latitude", "longitude")  # never in the thousands, so any mark is the decimal one
+
+        def likely(seen: str, degrees: bool = degrees) -> str | None:
+            return seen if degrees or seen == (records.decimal or ".") else None
+
+        values = read_numbers(records.table[name], records.locate, options.decimal, likely)
+        low, high = _LIMITS[name]
+        for row in np.flatnonzero(records.kept & (np.abs(values) > 90) & (name == "latitude"))[:1]:
+            raise ValueError(f"{records.locate(int(row))}: {values[row]:g} is no latitude; are the columns swapped?")
+        records.damage(~((values >= low) & (values <= high)), name)
+        table[name] = values * (1000 if name in "xy" and split_name(has[name])[1] == "km" else 1)
+    for sheet in records.sheets:
+        sheet.tolerance = 0  # a missing site changes the network, where a missing request changes little
+    records.check_damage(options.skip_damaged)
+    sites = pd.DataFrame(table)[records.kept]
+    if pair[0] == "x" and len(sites) > 1 and not any(split_name(has[name])[1] in ("m", "km") for name in pair):
+        xy = sites[pair].to_numpy()
+        if not options.columns and np.ptp(xy, axis=0).max() < 1 and 2 < np.abs(xy).max() <= 180:
+            hint = setting("columns", {"longitude": has["x"], "latitude": has["y"]})
+            raise ValueError(f"{where}: x and y look like degrees; say so with {hint}, or name them as x and y")
+    return sites
+
+
+def _project(latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
+    """Metres east and north on the azimuthal equidistant map about the points' centre. Any meridian may be crossed."""
+    lat, lon = np.radians(latitude), np.radians(longitude)
+    unit = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    mean = unit.mean(axis=0)
+    lat0, lon0 = np.arctan2(mean[2], np.hypot(mean[0], mean[1])), np.arctan2(mean[1], mean[0])
+    east = np.array([-np.sin(lon0), np.cos(lon0), 0])
+    north = np.array([-np.sin(lat0) * np.cos(lon0), -np.sin(lat0) * np.sin(lon0), np.cos(lat0)])
+    x, y = unit @ east, unit @ north
+    stretch = _EARTH / np.sinc(np.arctan2(np.hypot(x, y), unit @ np.cross(east, north)) / np.pi)
+    return x * stretch, y * stretch
