@@ -1,0 +1,1 @@
+"""Fading, interference and coverage, which `scn.edge` and `scn.cran` share. Private."""
