@@ -23,6 +23,10 @@ _DECLARATIONS = re.compile(rb"(?m)^#Fields: *|\A\"?sep=(.)\"?.*")  # W3C extende
 
 
 def read_delimited(sheet: Sheet, first: Lines, rest: Iterator[Lines], schema: Schema, options: Options) -> None:
+    def tidied(lines: Lines) -> Lines:
+        return Lines(schema.tidy(lines.data), lines.first, lines.newlines, lines.open_end)
+
+    first, rest = tidied(first), map(tidied, rest)
     top = first.data.split(b"\n", SAMPLE)
     sample = b"\n".join(top[:-1]) + b"\n"
     declared = _DECLARATIONS.match(sample)

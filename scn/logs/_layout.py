@@ -137,9 +137,10 @@ def find_layout(name: str, rows: Sequence[Row], schema: Schema, options: Options
         return layout(positions, len(names), first.line, None)
     guessed = schema.guess([row.fields[:width] for row in body if row.width == width])
     if guessed is None or _heads(first, body[1:], range(width), least_evidence=1 if width > 1 else 10):
+        by_name = setting("columns", {(schema.required or schema.example)[0]: "NAME"})
         raise ValueError(
             f"{where}: cannot tell the columns of {' | '.join(first.fields[: first.width])[:100]!r}. If this is a "
-            f"header, use {setting('columns', {(schema.required or schema.example)[0]: 'NAME'})}; if not, name every column in order, "
+            f"header, use {by_name}; if not, name every column in order, "
             f"as in {setting('columns', list(schema.example))}"
         )
     return layout(guessed, width, first.line, None)

@@ -28,6 +28,7 @@ class Schema:
     example: Sequence[str]  # a plausible list of columns, for error messages
     optional_values: Sequence[str] = ()  # columns that a short row may lack
     guess: Callable[[list[list[str]]], dict[str, int] | None] = field(default=lambda rows: None)  # with no header
+    tidy: Callable[[bytes], bytes] = field(default=lambda text: text)  # rewrites delimited text, keeping its lines
 
     def candidates(self, header: Sequence[str], chosen: Mapping[str, str | None]) -> dict[str, list[int]]:
         """For each of our columns that the header has, the positions that fit it best."""
