@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `import scn` and `scn --help` need not wait for NumPy, pandas and numba.
 _HOMES = {
+    "Explorer": "_explorer",
     "Report": "_report",
     "che": "caching._che",
     "expected_hit_ratio": "caching._greedy",
@@ -21,7 +22,10 @@ _HOMES = {
     "Refreshed": "caching._refresh",
     "Online": "caching._replay",
     "replay": "caching._replay",
+    "Optimum": "delivery._optimum",
+    "optimal_schedule": "delivery._optimum",
     "Run": "delivery._simulate",
+    "satisfaction_bound": "delivery._simulate",
     "simulate": "delivery._simulate",
     "read_requests": "logs._requests",
     "read_sites": "logs._sites",
@@ -38,6 +42,9 @@ _HOMES = {
     "compare": "study._compare",
     "describe_log": "study._log_profile",
     "generate_log": "study._log_profile",
+    "read_sweep": "study._parts",
+    "Plan": "study._plan",
+    "plan": "study._plan",
     "Draw": "study._scenario",
     "Scenario": "study._scenario",
     "block_mean": "study._statistics",
@@ -50,6 +57,7 @@ _MODULES = ("paper", "plots", "edge", "cran", "social")
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
+    from scn._explorer import Explorer as Explorer
     from scn._report import Report as Report
     from scn.caching._che import che as che
     from scn.caching._greedy import expected_hit_ratio as expected_hit_ratio
@@ -61,7 +69,10 @@ if TYPE_CHECKING:
     from scn.caching._refresh import Refreshed as Refreshed
     from scn.caching._replay import Online as Online
     from scn.caching._replay import replay as replay
+    from scn.delivery._optimum import Optimum as Optimum
+    from scn.delivery._optimum import optimal_schedule as optimal_schedule
     from scn.delivery._simulate import Run as Run
+    from scn.delivery._simulate import satisfaction_bound as satisfaction_bound
     from scn.delivery._simulate import simulate as simulate
     from scn.logs._requests import read_requests as read_requests
     from scn.logs._sites import read_sites as read_sites
@@ -78,6 +89,9 @@ if TYPE_CHECKING:
     from scn.study._compare import compare as compare
     from scn.study._log_profile import describe_log as describe_log
     from scn.study._log_profile import generate_log as generate_log
+    from scn.study._parts import read_sweep as read_sweep
+    from scn.study._plan import Plan as Plan
+    from scn.study._plan import plan as plan
     from scn.study._scenario import Draw as Draw
     from scn.study._scenario import Scenario as Scenario
     from scn.study._statistics import block_mean as block_mean

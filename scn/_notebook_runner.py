@@ -74,7 +74,7 @@ def run(
     for name in parameters:  # papermill itself only warns
         if name in _RESERVED:
             raise ValueError(f"set the parameter {name!r} with {_RESERVED[name]}")
-        choice("parameter", name, sorted(set().union(*accepted.values()) - _RESERVED.keys()))
+        choice("parameter", name, sorted({"scheduler"}.union(*accepted.values()) - _RESERVED.keys()))
     given, executed = dict(parameters) | ({"pdf": True} if pdf else {}), {}
     logging.getLogger("papermill").setLevel(logging.ERROR)
     with staged(out) as scratch, _own_kernel(scratch.resolve()):
@@ -134,6 +134,7 @@ def _stable(notebook: Any) -> str:
         cell.id, cell.metadata = f"cell-{number}", {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
         outputs: list[Any] = []
         for output in cell.get("outputs", ()):  # printed text arrives in pieces that depend on timing
+            output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)  # its id is random
             if outputs and output.output_type == "stream" and outputs[-1].get("name") == output.name:
                 outputs[-1].text += output.text
             else:

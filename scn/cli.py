@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from scn import __version__
-from scn._commands import compare, notebooks
+from scn._commands import compare, notebooks, plan
 
 __all__ = ["main"]
 
@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="scn", description="Caching in small-cell networks.")
     parser.add_argument("--version", action="version", version=f"scn {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (notebooks, compare):
+    for module in (notebooks, compare, plan):
         module.declare(commands)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a log's text need not fit the terminal's encoding
@@ -45,7 +45,7 @@ def _explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     text = "; ".join([str(error), *getattr(error, "__notes__", ())])
-    if isinstance(error, ValueError | OSError):
+    if isinstance(error, ValueError | OSError | ImportError):
         return text
     return f"{type(error).__name__}: {text} (set SCN_TRACEBACK=1 to see where)"
 

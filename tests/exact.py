@@ -34,6 +34,11 @@ def deliver(wireless, backhaul, size, bitrate, cache, requests, sharing, source=
     while waiting := [r for r in records if r["possible"] and r["finish"] is None]:
         slot = max(slot, min(r["time"] for r in waiting))
         active = [r for r in waiting if r["time"] <= slot]
+        for r in active:
+            if sharing == "admission" and r["time"] == slot:
+                rivals = [r, *(other for other in active if other.get("admitted"))]
+                on_air, on_wire = (sum(o["bitrate"] for o in rivals if o["hit"] <= hit) for hit in (True, False))
+                r["admitted"] = on_air <= sum(map(sum, wireless)) and (r["hit"] or on_wire <= sum(backhaul))
         for r, (rate, inflow) in zip(active, rates(active, wireless, backhaul, sharing), strict=True):
             volume = min(rate, r["size"] - r["received"])
             fetched = inflow * volume / rate if rate else 0
@@ -57,10 +62,28 @@ def rates(active, wireless, backhaul, sharing):
     if sharing == "link":
         return [link_rate(r, active, wireless, backhaul) for r in active]
     air, wire = Fraction(sum(map(sum, wireless))), Fraction(sum(backhaul))
+    if sharing == "admission":
+        return admission_rates(active, air, wire)
     n, m = len(active), sum(not r["hit"] for r in active)
     miss = min(air / n, wire / m) if m else 0
     hit = (air - m * miss) / (n - m) if sharing == "maxmin" and m < n else air / n
     return [(hit, 0) if r["hit"] else (miss, miss) for r in active]
+
+
+def admission_rates(active, air, wire):
+    hits, misses = (sum(r["bitrate"] for r in active if r["admitted"] and r["hit"] == hit) for hit in (True, False))
+    to_misses = min(wire, air - hits) if misses else 0
+    to_hits = air - to_misses if hits else 0
+    others = [r for r in active if not r["admitted"]]
+    leftovers = iter(rates(others, [[air - to_misses - to_hits]], [wire - to_misses], "maxmin") if others else [])
+    result = []
+    for r in active:
+        if r["admitted"]:
+            rate = r["bitrate"] * (to_hits / hits if r["hit"] else to_misses / misses)
+            result.append((rate, 0 if r["hit"] else rate))
+        else:
+            result.append(next(leftovers))
+    return result
 
 
 def link_rate(request, active, wireless, backhaul):

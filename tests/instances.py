@@ -5,7 +5,7 @@ import pandas as pd
 
 import scn
 
-RULES = [("pooled", "holders"), ("maxmin", "holders"), ("link", "holders"), ("link", "all")]
+RULES = [("pooled", "holders"), ("maxmin", "holders"), ("link", "holders"), ("link", "all"), ("admission", "holders")]
 
 
 def random_instance(seed, most_requests=14):

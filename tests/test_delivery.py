@@ -67,7 +67,7 @@ def test_volume_and_capacity_are_conserved(sharing, source):
         for i, request in run.requests.dropna().iterrows():
             progress, size = run.progress(i), catalog.size[request.file]
             volumes = np.diff(progress["received"], prepend=0)
-            assert (volumes > 0).all() and volumes.sum() == pytest.approx(size)
+            assert (volumes >= 0).all() and volumes.sum() == pytest.approx(size)
             assert progress["on_time"].mean() == pytest.approx(request.on_time)
             if not request.hit or source == "holders":
                 assert request.backhaul == (0 if request.hit else size)

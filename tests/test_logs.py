@@ -99,7 +99,9 @@ SAVED = {
     **{f"epoch x{k}": delimited([(r[0] * k, *r[1:]) for r in ROWS]) for k in (10**3, 10**6, 10**9)},
     "spreadsheet days": delimited([(r[0] / 86400 + 25569, *r[1:]) for r in ROWS]),
     "date and time apart": delimited([(stamp(r[0], "%F"), stamp(r[0], "%T"), *r[1:]) for r in ROWS], ("date", *HEADER)),
-    "mixed zones": delimited([(stamp(r[0], "%FT%T", n) + (f"+0{n}:00" if n else "Z"), *r[1:]) for n, r in enumerate(ROWS)]),
+    "mixed zones": delimited(
+        [(stamp(r[0], "%FT%T", n) + (f"+0{n}:00" if n else "Z"), *r[1:]) for n, r in enumerate(ROWS)]
+    ),
     **{
         form: delimited([(stamp(r[0], form), *r[1:]) for r in ROWS])
         for form in (

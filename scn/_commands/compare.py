@@ -30,6 +30,7 @@ def declare(commands: Any) -> None:
         metavar="R",
         help="shares of the catalogue in each cell (default: 0 0.01 0.02 0.05 0.1 0.25 1)",
     )
+    add("--bound", action="store_true", help="also find the most that any schedule could satisfy")
     add("--pdf", action="store_true", help="also write each figure as a PDF")
     log_flags.declare_network(parser)
     log_flags.declare_reading(parser)
@@ -48,7 +49,7 @@ def _compare(arguments: argparse.Namespace) -> None:
         log = log_flags.read_log(arguments)
         understood = scn.describe_log(log)
         print(understood, flush=True)
-        comparison = scn.compare(log, **options)
+        comparison = scn.compare(log, **options, bound=arguments.bound)
         findings = _findings(comparison)
 
         from scn.plots import log_charts
@@ -80,6 +81,7 @@ def _findings(comparison: Any) -> str:
     share = "{:.3f}".format
     for column, title, form in [
         ("satisfaction", "Satisfaction", share),
+        *([("bound", "Upper bound on satisfaction, for any schedule", share)] if "bound" in results else []),
         ("hit_ratio", "Hit ratio", share),
         ("backhaul", "Backhaul volume, prefetching included", show_bytes),
     ]:

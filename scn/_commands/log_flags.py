@@ -10,17 +10,18 @@ _READING = ("delimiter", "encoding", "decimal", "date_order", "time_format", "sk
 _NETWORK = ("cells", "slot", "backhaul", "wireless", "bitrate", "file_size", "learn", "sharing", "seed")
 
 
-def declare_network(parser: argparse.ArgumentParser) -> None:
+def declare_network(parser: argparse.ArgumentParser, backhaul: bool = True) -> None:
     add = parser.add_argument_group(
         "the network", "A RATE is like 20Mbit/s or 2.5MB/s; a bare number is bytes per second."
     ).add_argument
     add("--cells", type=int, metavar="N", help="the number of cells (default: 4)")
     add("--slot", metavar="TIME", help="the length of a slot, such as 100ms (default: 1s)")
-    add("--backhaul", metavar="RATE", help="the backhaul of all cells together (default: the log's mean demand)")
+    if backhaul:
+        add("--backhaul", metavar="RATE", help="the backhaul of all cells together (default: the log's mean demand)")
     add("--wireless", metavar="RATE", help="the wireless capacity of all cells together (default: 8 times the demand)")
     add("--bitrate", metavar="RATE", help="what one request needs so as not to stall (default: 1/4 of the demand)")
     add("--file-size", metavar="SIZE", help="the size of files that have none, such as 2MB (default: the median)")
-    add("--sharing", metavar="RULE", help="pooled (default), maxmin or link")
+    add("--sharing", metavar="RULE", help="pooled (default), maxmin, link or admission")
     add("--learn", type=float, metavar="SHARE", help="the share of requests to learn from, unscored (default: 0.5)")
     add("--seed", type=int, metavar="N", help="the seed of every random choice (default: 0)")
 

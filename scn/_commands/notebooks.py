@@ -27,6 +27,7 @@ def declare(commands: Any) -> None:
         help="override a notebook parameter: -p repetitions 20 -p loads '[64, 192]'",
     )
     add("--pdf", action="store_true", help="also write each figure as a PDF")
+    add("--scheduler", metavar="ADDRESS", help="run the sweeps on a Dask cluster, such as tcp://head:8786")
     add("--executed", type=Path, metavar="DIR", help="also save the executed notebooks there")
 
     summary = "copy the notebooks into a folder, to edit"
@@ -39,6 +40,11 @@ def _figures(arguments: argparse.Namespace) -> None:
     from scn._notebook_runner import parse_value, run, select
 
     parameters = {name: parse_value(value) for name, value in arguments.parameter}
+    if arguments.scheduler:
+        from scn.study._job import connected
+
+        with connected(arguments.scheduler):  # fail now rather than inside a notebook
+            parameters["scheduler"] = arguments.scheduler
     print(*run(select(arguments.groups), arguments.out, parameters, arguments.pdf, arguments.executed), sep="\n")
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scn.delivery._qoe import ENOUGH, NEVER
 from scn.delivery._workload import SHARING, SOURCES, Workload
 from scn.model._cache import check_cache
-from scn.model._checks import Bools, Ints, choice, count
+from scn.model._checks import Bools, Ints, choice, count, require_memory
 from scn.model._network import Catalog, Network
 from scn.model._requests import Requests, check_requests
 
@@ -27,6 +27,7 @@ class Run:
     requests
         The requests in their given order, with `finish` (last slot plus one; missing if the request can never be
         served), `hit`, `satisfied`, `on_time` (the share of its slots that were) and `backhaul` (volume fetched).
+        Under admission there is also `admitted`.
     satisfaction
         The share of requests that never stalled: what the paper's text and figures call the satisfaction ratio.
     on_time
@@ -79,17 +80,15 @@ def simulate(
     sharing
         With total capacities W and B, and n active requests of which m are misses: under "pooled" a hit gets W/n
         and a miss min(W/n, B/m); under "maxmin" the hits also divide what the misses leave; under "link" each
-        wireless and backhaul link is divided among the requests that use it.
+        wireless and backhaul link is divided among the requests that use it. Under "admission" a request is
+        admitted if its bitrate fits in W and B beside those already admitted; it is then sure to be satisfied, and
+        the others get what is left.
     source
         Under "link": only the connected cells that hold the file send ("holders"), or all of them do ("all").
     """
     choice("sharing", sharing, SHARING)
     choice("source", source, SOURCES)
-    time, user, file = check_requests(network, catalog, requests)
-    cache = check_cache("cache", cache, network, catalog)
-    order = np.argsort(time, kind="stable")
-    workload = Workload(network, catalog, Requests(time[order], user[order], file[order]), sharing, source)
-    held = workload.holders(cache)
+    (time, user, file), order, workload, held = _prepare(network, catalog, requests, cache, sharing, source)
     outcome = workload.serve(held)
 
     place = np.empty_like(order)
@@ -111,7 +110,30 @@ def simulate(
         index=requests.index if isinstance(requests, pd.DataFrame) else None,
         copy=False,
     )
+    if outcome.admitted is not None:
+        table["admitted"] = outcome.admitted[place]
     return Run(table, *workload.score(outcome), partial(_trace, workload, held, place))
+
+
+def satisfaction_bound(network: Network, catalog: Catalog, requests: pd.DataFrame, cache: ArrayLike) -> float:
+    """A satisfaction that no schedule can exceed with these caches, even one that knows every request in advance.
+
+    It counts how many requests fit, smallest first, in the pooled capacities of each busy period. The arguments are
+    those of `simulate`, and the time taken grows as n log n.
+    """
+    *_, workload, held = _prepare(network, catalog, requests, cache, "pooled", "holders")
+    return workload.bound(held)
+
+
+def _prepare(
+    network: Network, catalog: Catalog, requests: pd.DataFrame, cache: ArrayLike, sharing: str, source: str
+) -> tuple[Requests, Ints, Workload, Bools]:
+    given = check_requests(network, catalog, requests)
+    cache = check_cache("cache", cache, network, catalog)
+    require_memory(f"{len(given.time):,} requests", len(given.time) * (250 + network._links[0].shape[1]))
+    order = np.argsort(given.time, kind="stable")
+    workload = Workload(network, catalog, Requests(*(column[order] for column in given)), sharing, source)
+    return given, order, workload, workload.holders(cache)
 
 
 def _trace(workload: Workload, held: Bools, place: Ints, request: int) -> pd.DataFrame:

@@ -1,18 +1,28 @@
 """Checked requests in time order, ready to be served against any number of caches."""
 
-from typing import NamedTuple
+import copy
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scn._compiled import compiled
+from scn.delivery._admission import deliver_admitted
+from scn.delivery._bound import most_satisfied
 from scn.delivery._link import deliver_links, find_routes
-from scn.delivery._pooled import HIT, MISS, STUCK, Kinds, deliver_pooled
+from scn.delivery._pooled import deliver_pooled
 from scn.delivery._qoe import NEVER
+from scn.delivery._record import HIT, MISS, STUCK, Kinds
 from scn.model._checks import Bools, Floats, Ints
 from scn.model._network import Catalog, Network
 from scn.model._requests import Requests
 
-SHARING = ("pooled", "maxmin", "link")
+_RULES: dict[str, Any] = {
+    "pooled": deliver_pooled,
+    "maxmin": deliver_pooled,
+    "link": deliver_links,
+    "admission": deliver_admitted,
+}
+SHARING = tuple(_RULES)
 SOURCES = ("holders", "all")
 
 
@@ -25,6 +35,7 @@ class Outcome(NamedTuple):
     fetched: Floats  # its backhaul volume
     early: float  # the backhaul volume of all requests before the horizon
     trace: Floats  # a row for each change in the traced request's rate: its age then, and the new rate
+    admitted: Bools | None  # only under admission
 
 
 class Score(NamedTuple):
@@ -50,24 +61,38 @@ class Workload:
 
     def serve(self, held: Bools, horizon: int = 0, traced: int = -1) -> Outcome:
         """Deliver every request, given which cells hold its file when it is made."""
-        time, user, _ = self.requests
-        cell, rate = self.network._links
-        wireless, backhaul = self.network._totals
+        time, n, network = self.requests.time, len(self.size), self.network
+        (hit, kind), admitted = self._classify(held), None
         # Large arrays come from NumPy, which unlike numba asks for huge pages.
-        n = len(time)
-        hit, kind, trace = np.zeros(n, bool), np.empty(n, np.int8), np.empty((2 * n * (traced >= 0), 2))
         finish, punctual, fetched = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n)
-        rest = self._in_order, horizon, traced, trace, finish, punctual, fetched, np.empty((n, 3))
-        _classify(held, rate, user, backhaul, hit, kind)
+        trace = np.empty((2 * n * (traced >= 0), 2))
+        files, rest = (self.size, self.bitrate), (self._in_order, horizon, traced, trace, finish, punctual, fetched)
+        arguments: tuple[Any, ...]
         if self.sharing == "link":
-            routes = find_routes(self.network, user, held, self.source == "holders")
-            early, steps = deliver_links(
-                time, *routes, self.size, self.bitrate, cell, rate, self.network.backhaul, *rest
-            )
+            routes = find_routes(network, self.requests.user, held, self.source == "holders")
+            arguments = time, *routes, *files, *network._links, network.backhaul, *rest, np.empty((n, 3))
+        elif self.sharing == "admission":
+            arguments = time, kind, *files, *network._totals, (admitted := np.zeros(n, bool)), *rest
         else:
-            totals = wireless, backhaul, self.sharing == "maxmin"
-            early, steps = deliver_pooled(time, kind, self.size, self.bitrate, *totals, *rest)
-        return Outcome(hit, finish, punctual, fetched, early, trace[:steps])
+            arguments = time, kind, *files, *network._totals, self.sharing == "maxmin", *rest, np.empty((n, 3))
+        early, steps = _RULES[self.sharing](*arguments)
+        return Outcome(hit, finish, punctual, fetched, early, trace[:steps], admitted)
+
+    def with_backhaul(self, total: float) -> "Workload":
+        """The same requests with `total` backhaul, divided among the cells as it is now."""
+        other = copy.copy(self)
+        other.network = self.network._with_backhaul(total)
+        return other
+
+    def bound(self, held: Bools) -> float:
+        """A satisfaction that no schedule can exceed."""
+        kind = self._classify(held)[1]
+        return most_satisfied(self.requests.time, kind, self.size, self.bitrate, *self.network._totals) / len(kind)
+
+    def _classify(self, held: Bools) -> tuple[Bools, Kinds]:
+        hit, kind = np.zeros(len(held), bool), np.empty(len(held), np.int8)
+        _classify(held, self.network._links[1], self.requests.user, self.network._totals[1], hit, kind)
+        return hit, kind
 
     def score(self, outcome: Outcome) -> Score:
         return Score(*_score(self.requests.time, self.size, *outcome[:4]))

@@ -63,6 +63,15 @@ class Network:
         cell = np.argsort(~self.connectivity.T, axis=1, kind="stable")[:, :width].copy()
         return cell, np.ascontiguousarray(np.take_along_axis(self.wireless.T, cell, axis=1))
 
+    @cached_property
+    def _backhaul_shares(self) -> Floats:
+        return self.backhaul / self._totals[1] if self._totals[1] else np.full(self.cells, 1 / self.cells)
+
+    def _with_backhaul(self, total: float) -> Self:
+        backhaul, network = frozen(self._backhaul_shares * total), copy.copy(self)
+        vars(network).update(backhaul=backhaul, _totals=(self._totals[0], total))
+        return network
+
     def _with_storage(self, storage: float) -> Self:
         """The same links, not checked or indexed again, with `storage` in every cell."""
         network = copy.copy(self)

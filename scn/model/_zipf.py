@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scn.model._checks import Floats, count, number
+from scn.model._checks import Floats, count, number, require_memory
 from scn.model._ids import encode
 
 
 def zipf(files: int, exponent: float) -> Floats:
     """The probabilities of `files` files, most popular first, proportional to rank ** -exponent."""
-    weights = np.arange(1.0, count("files", files) + 1) ** -number("exponent", exponent)
+    require_memory(f"files={files}", 24 * count("files", files))
+    weights = np.arange(1.0, files + 1) ** -number("exponent", exponent)
     return weights / weights.sum()
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,11 +44,12 @@ def headline(
     repetitions: int = 4000,
     seed: int = 0,
     jobs: int = 1,
+    client: Any = None,
 ) -> pd.DataFrame:
     """For each reading: both policies' satisfaction, and PropCaching's relative change in it and in backhaul."""
     rows = []
     for name, scenario in tqdm(readings.items(), desc="readings", delay=2, leave=False):
-        table = sweep(scenario, ["propcaching", "random"], [storage_ratio], [requests], repetitions, seed, jobs)
+        table = sweep(scenario, ["propcaching", "random"], [storage_ratio], [requests], repetitions, seed, jobs, client)
         satisfaction, backhaul = (gain(table, metric=metric).iloc[0] for metric in ("satisfaction", "backhaul"))
         row = {"reading": name, "propcaching": satisfaction["value"], "random": satisfaction["baseline"]}
         for column, result in (("satisfaction_gain", satisfaction), ("backhaul_change", backhaul)):

@@ -5,5 +5,17 @@ from scn.plots._curves import curves, intervals
 from scn.plots._logs import log_charts
 from scn.plots._matrices import heatmap, matrices
 from scn.plots._model import deadlines, network_diagram
+from scn.plots._planning import coverage_map, frontier
 
-__all__ = ["Chart", "curves", "deadlines", "heatmap", "intervals", "log_charts", "matrices", "network_diagram"]
+__all__ = [
+    "Chart",
+    "coverage_map",
+    "curves",
+    "deadlines",
+    "frontier",
+    "heatmap",
+    "intervals",
+    "log_charts",
+    "matrices",
+    "network_diagram",
+]

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 # Too many policies for one legend, so they go in families, with the same two references in each.
 _FAMILIES = {
-    "proactive": ("none", "random", "perfect", "window", "recent", "trending"),
+    "proactive": ("none", "random", "perfect", "sized_hits", "sized_bytes", "window", "recent", "trending"),
     "online": ("fifo", "lfu", "random_eviction", "qlru", "klru", "ttl", "sieve", "s3fifo", "arc", "belady"),
 }
 _REFERENCES = ("propcaching", "lru")
@@ -42,6 +42,12 @@ def log_charts(comparison: "Comparison") -> dict[str, Chart]:
             members = [name for name in names if name not in (*_FAMILIES[other], *_REFERENCES)]
             members = [name for name in _REFERENCES if name in names] + members
             charts[f"{family}_policies"] = _against_storage(results, members, f"{family.capitalize()} policies")
+    if "bound" in results:
+        shown = results[results["policy"].isin(comparison.sensitivity["policy"]) & (results["storage_ratio"] > 0)]
+        charts["bound"] = curves(
+            shown if len(shown) else results, "storage_ratio", "satisfaction", "policy", theory="bound", log="x",
+            title="Satisfaction (points), and the most that any schedule could reach (lines)",
+        )  # fmt: skip
     charts["sensitivity"] = curves(
         comparison.sensitivity, "scale", "satisfaction", "policy", log="x",
         labels={"scale": "Backhaul and wireless capacity (1 = as studied)"},

@@ -16,6 +16,7 @@ from scn.study._sweep import check_ratios
 from scn.study._trial import Placed
 
 LOG_RATIOS = (0, 0.01, 0.02, 0.05, 0.1, 0.25, 1)
+_DEFAULT = [name for name in NAMES if name != "greedy"]  # on a log no user has two cells to coordinate
 _YARDSTICKS = ("none", "perfect", "belady")  # not on offer: the last two know the future
 _SCALES = (0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 2.8, 4)
 _TIE = 0.005  # satisfactions this close are decided by backhaul
@@ -63,13 +64,14 @@ def compare(
     learn: float = 0.5,
     sharing: str = "pooled",
     seed: int = 0,
+    bound: bool = False,
 ) -> Comparison:
     """Run the paper's model on a log from `read_requests`, for each policy and storage ratio.
 
     Parameters
     ----------
     policies, storage_ratios
-        As in `sweep`; by default every built-in policy. A ratio is one cell's share of the catalogue's bytes.
+        As in `sweep`; by default every built-in policy but "greedy".
     cells, slot
         The number of cells, and the length of a slot in seconds or as text such as "100 ms".
     backhaul, wireless, bitrate
@@ -79,8 +81,10 @@ def compare(
         The bytes of a file whose size the log lacks; by default the median of the others.
     learn
         The share of the requests, from the start, that policies learn from and that is not scored.
+    bound
+        Whether to add the column `bound`: the `satisfaction_bound` of each policy's hits and misses.
     """
-    chosen, ratios = resolve(NAMES if policies is None else policies), check_ratios(storage_ratios)
+    chosen, ratios = resolve(_DEFAULT if policies is None else policies), check_ratios(storage_ratios)
     rates = {"backhaul": backhaul, "wireless": wireless, "bitrate": bitrate}
     model = LogModel(log, cells=cells, slot=slot, file_size=file_size, learn=learn, sharing=sharing, seed=seed, **rates)
     trial, networks = model.trial, model.trial.networks(ratios)
@@ -95,6 +99,8 @@ def compare(
                 used = min(placed.stored / (storage * model.cells), 1.0) if storage else 0.0
                 row = {"policy": name, "storage_ratio": ratio} | _measure(trial.workload, placed)
                 rows.append(row | {"storage": storage, "storage_used": used})
+                if bound:
+                    rows[-1]["bound"] = trial.workload.bound(placed.held)
                 if ratio == middle:
                     at_middle[name] = Placed(placed.held.copy(), *placed[1:])
                 progress.update()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from scn.delivery._workload import SHARING, Workload
-from scn.model._checks import Floats, Ints, choice, count, floats, instance, number, require
+from scn.model._checks import Floats, Ints, choice, count, floats, instance, number, require, require_memory
 from scn.model._ids import encode
 from scn.model._network import Catalog, Network
 from scn.model._popularity import count_requests, normalise
@@ -17,7 +17,6 @@ from scn.study._trial import Trial
 from scn.study._units import quantity, show_bytes, show_rate, show_time
 
 _PROPORTIONS = {"backhaul": (1, ""), "wireless": (8, "8 times "), "bitrate": (1 / 4, "a quarter of ")}  # Table I's
-_MOST_ENTRIES = 500_000_000  # in one cells x files matrix
 
 
 @dataclass(frozen=True)
@@ -82,8 +81,8 @@ class LogModel:
         self.split = int(len(time) * number("learn", learn, 0, 1))
         if not 0 < self.split < len(time):
             raise ValueError(f"learn={learn} of {len(time):,} requests leaves none to learn from, or none to score")
-        if self.cells * max(files, self.cells) > _MOST_ENTRIES:
-            raise ValueError(f"cells={cells} with {files:,} files would not fit in memory: use fewer cells")
+        needed = 64 * self.cells * max(files, self.cells) + 250 * len(time)
+        require_memory(f"cells={cells} with {files:,} files and {len(time):,} requests", needed)
         if (time[-1] - time[0]) / self.slot > 2**53:
             raise ValueError(f"slot={slot!r} cuts the log into more than 2**53 slots")
         self.settings = [
@@ -105,9 +104,15 @@ class LogModel:
         columns = slots, cell_of[self.log.user], number_of[self.log.file]
         past, scored = (Requests(*(c[part] for c in columns)) for part in np.s_[: self.split, self.split :])
         workload = self.workload(scored, self.rates["backhaul"], self.rates["wireless"])
-        popularity = normalise(count_requests(workload.network, files, past.user, past.file))
-        seed = self.seed
-        self.trial = Trial(workload, popularity, lambda: past, -int(slots[0]), lambda: np.random.default_rng([seed, 1]))
+        counts, seed = count_requests(workload.network, files, past.user, past.file), self.seed
+        self.trial = Trial(
+            workload,
+            normalise(counts),
+            demand=lambda: counts,
+            draw_past=lambda: past,
+            learning=-int(slots[0]),
+            new_rng=lambda: np.random.default_rng([seed, 1]),
+        )
 
         if (busy := len(np.unique(cell_of))) < self.cells:
             self.settings.append(f"only {busy} of the {self.cells} cells have users")

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from scn.caching._greedy import greedy_caching, place_greedily
+from scn.caching._knapsack import by_density, pack, sized_caching
 from scn.caching._placement import fill, popular_first, propcaching, random_caching, shuffled
 from scn.caching._refresh import REFRESHED, Refreshed
 from scn.caching._replay import ONLINE, Online
 from scn.model._cache import check_cache
-from scn.model._checks import Ints, choice
+from scn.model._checks import Bools, Ints, choice
 from scn.model._network import Network
 from scn.model._popularity import count_requests
 from scn.study._trial import Placed, Policy, Trial
@@ -42,6 +44,21 @@ def _perfect(trial: Trial, networks: list[Network]) -> Iterator[Placed]:
     return _ranked(trial, networks, popular_first(counts))
 
 
+def _placed(trial: Trial, cache: Bools) -> Placed:
+    return Placed(trial.workload.holders(cache), float(cache.sum(axis=0) @ trial.workload.catalog.size))
+
+
+def _sized(objective: str, trial: Trial, networks: list[Network]) -> Iterator[Placed]:
+    size = trial.workload.catalog.size
+    ranking = by_density(trial.popularity, size, objective)
+    return (_placed(trial, pack(*ranking, size, network.storage)) for network in networks)
+
+
+def _greedy(trial: Trial, networks: list[Network]) -> Iterator[Placed]:
+    demand = trial.demand()
+    return (_placed(trial, place_greedily(network, trial.workload.catalog, demand)) for network in networks)
+
+
 def _function(name: str, function: Callable[..., Any], trial: Trial, networks: list[Network]) -> Iterator[Placed]:
     catalog = trial.workload.catalog
     for network in networks:
@@ -50,8 +67,7 @@ def _function(name: str, function: Callable[..., Any], trial: Trial, networks: l
         except Exception as error:
             error.add_note(f"in policy {name!r}, called as policy(network, catalog, popularity, rng)")
             raise
-        cache = check_cache(f"the cache of policy {name!r}", chosen, network, catalog)
-        yield Placed(trial.workload.holders(cache), float(cache.sum(axis=0) @ catalog.size))
+        yield _placed(trial, check_cache(f"the cache of policy {name!r}", chosen, network, catalog))
 
 
 def _refreshed(policy: Refreshed, trial: Trial, networks: list[Network]) -> list[Placed]:
@@ -91,6 +107,13 @@ def _online(policy: Online, trial: Trial, networks: list[Network]) -> Iterator[P
 
 
 STATIC: dict[str, Policy] = {"none": _none, "random": _random, "propcaching": _propcaching, "perfect": _perfect}
+STATIC |= {"sized_hits": partial(_sized, "hits"), "sized_bytes": partial(_sized, "bytes"), "greedy": _greedy}
+_FUNCTIONS = {
+    propcaching: "propcaching",
+    random_caching: "random",
+    sized_caching: "sized_hits",
+    greedy_caching: "greedy",
+}
 # "random" is the paper's random placement, so evicting at random needs a name of its own.
 EVICTING = {"random_eviction" if name == "random" else name: name for name in ONLINE}
 NAMES = (*STATIC, *REFRESHED, *EVICTING)
@@ -106,7 +129,11 @@ def named(name: str, **options: Any) -> Any:
 
 
 def resolve(policies: Any) -> dict[str, Policy]:
-    """The policies by the names that their rows will carry."""
+    return {name: _adapt(name, policy) for name, policy in by_name(policies).items()}
+
+
+def by_name(policies: Any) -> dict[str, Any]:
+    """The policies, by the names that their rows will carry."""
     if isinstance(policies, Mapping):
         pairs = [(str(name), policy) for name, policy in policies.items()]
     else:
@@ -118,7 +145,15 @@ def resolve(policies: Any) -> dict[str, Policy]:
     for name in names:
         if names.count(name) > 1:
             raise ValueError(f"two policies are named {name!r}: pass policies as a dict from name to policy")
-    return {name: _adapt(name, policy) for name, policy in pairs}
+    return {name: _plain(policy) for name, policy in pairs}
+
+
+def _plain(policy: Any) -> Any:
+    """One form for each policy, however it was given."""
+    policy = next((name for function, name in _FUNCTIONS.items() if policy is function), policy)
+    if isinstance(policy, Online | Refreshed):
+        return policy
+    return named(policy) if not callable(policy) else Online(policy) if hasattr(policy, "evict") else policy
 
 
 def _name(policy: Any) -> str:
@@ -132,14 +167,10 @@ def _name(policy: Any) -> str:
 
 
 def _adapt(name: str, policy: Any) -> Policy:
-    if policy is propcaching or policy is random_caching:
-        return _propcaching if policy is propcaching else _random
-    if not callable(policy) and not isinstance(policy, Online | Refreshed):
-        policy = named(policy)
     if isinstance(policy, str):
         return STATIC[policy]
     if isinstance(policy, Refreshed):
         return partial(_refreshed, policy)
-    if isinstance(policy, Online) or hasattr(policy, "evict"):
-        return partial(_online, policy if isinstance(policy, Online) else Online(policy))
+    if isinstance(policy, Online):
+        return partial(_online, policy)
     return partial(_function, name, policy)

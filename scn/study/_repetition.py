@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scn.delivery._workload import Workload
-from scn.model._network import Catalog
+from scn.model._checks import Floats
+from scn.model._geometry import grid_sites, link_rates, scatter_users
+from scn.model._network import Catalog, Network
 from scn.model._popularity import count_requests, mix, normalise
 from scn.model._requests import Requests
 from scn.model._shot_noise import Pulses
@@ -16,13 +18,19 @@ from scn.study._trial import Trial
 if TYPE_CHECKING:
     from scn.study._scenario import Scenario
 
-_TRAFFIC, _POLICY, _PAST, _SIZES = range(4)  # separate streams, so that drawing one never shifts another
+# Separate streams, so that drawing from one never shifts another
+_TRAFFIC, _POLICY, _PAST, _SIZES, _LAYOUT = range(5)
 
 
 class Repetition:
     def __init__(self, scenario: "Scenario", load: int, seed: int, number: int) -> None:
         self.scenario, self.load, self.seed, self.number = scenario, load, seed, number
-        self.catalog, network = scenario._catalog, scenario._network
+        self.catalog, network, home = scenario._catalog, scenario._network, scenario._home
+        self.positions: tuple[Floats, ...] = ()
+        if scenario.connectivity not in ("home", "full"):
+            network = self._lay_out(self._stream(_LAYOUT))
+            home = network.wireless.argmax(axis=0)
+        self.network = network
         if scenario.size_law != "fixed":
             shape = size_shape(scenario.size_law, scenario.size_shape)
             factor = draw_sizes(scenario.size_law, shape, scenario.files, self._stream(_SIZES))
@@ -36,7 +44,7 @@ class Repetition:
                 common = normalise(rng.random(scenario.files))
             else:  # shuffled, or the rule that ties go to the lower index would know the ranking
                 common = rng.permutation(zipf(scenario.files, scenario.zipf_exponent))
-            self._taste = local_tastes(common, scenario.cells, scenario.locality, rng)[scenario._home]
+            self._taste = local_tastes(common, scenario.cells, scenario.locality, rng)[home]
         self.user_popularity, self._pulses = self._taste, None
         if scenario.popularity == "shot_noise":
             self._pulses = Pulses.draw(scenario.files, scenario.lifetime, -scenario.warmup, scenario.window, rng)
@@ -52,13 +60,31 @@ class Repetition:
     def trial(self) -> Trial:
         scenario = self.scenario
         return Trial(
-            Workload(scenario._network, self.catalog, self.requests, scenario.sharing, scenario.source),
+            Workload(self.network, self.catalog, self.requests, scenario.sharing, scenario.source),
             self.popularity,
+            demand=self._demand,
             draw_past=self._draw_past,
             learning=scenario.warmup,
             new_rng=lambda: self._stream(_POLICY),
             identical=scenario.random_caching == "identical",
         )
+
+    def _lay_out(self, rng: np.random.Generator) -> Network:
+        scenario, sites = self.scenario, np.array(self.scenario.sites)
+        if scenario.connectivity == "poisson":  # given the number of its points, a Poisson process is uniform
+            sites = rng.uniform(0, scenario.spacing * scenario.cells**0.5, (scenario.cells, 2))
+        elif scenario.connectivity == "grid":
+            sites = grid_sites(scenario.cells, scenario.spacing)
+        self.positions = sites, scatter_users(sites, scenario.users, scenario.radius, rng)
+        rates = link_rates(sites, self.positions[1], scenario.radius)
+        return Network(rates * (scenario._network._totals[0] / rates.sum()), scenario.backhaul, 0)
+
+    def _demand(self) -> Floats:
+        if self.scenario.popularity != "counted":
+            return self.request_rates[:, None] * self.user_popularity
+        counts = np.zeros_like(self.user_popularity)
+        np.add.at(counts, (self.requests.user, self.requests.file), 1)
+        return counts
 
     def _stream(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.load, self.number, purpose)))

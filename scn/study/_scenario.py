@@ -1,6 +1,6 @@
 """The experiment of the paper's section IV, with each choice that it leaves open as an option."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from scn.delivery._workload import SHARING, SOURCES
-from scn.model._checks import Bools, Floats, Ints, amounts, choice, count, number
+from scn.model._checks import Bools, Floats, Ints, amounts, choice, count, number, require_memory
+from scn.model._geometry import points
 from scn.model._network import Catalog, Network
 from scn.model._traffic import SIZE_LAWS, size_shape
 
+LAYOUTS = ("poisson", "grid", "sites")
 _CHOICES = {
-    "connectivity": ("home", "full"),
+    "connectivity": ("home", "full", *LAYOUTS),
     "popularity": ("per_user", "shared", "counted", "zipf", "shot_noise"),
     "sharing": SHARING,
     "source": SOURCES,
@@ -33,6 +35,8 @@ class Draw:
     request_rates: Ints  # each user's number of requests
     popularity: Floats  # cells x files (eq. 4)
     requests: pd.DataFrame
+    cell_positions: Floats | None = None  # in metres, where the network comes from a layout
+    user_positions: Floats | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +55,11 @@ class Scenario:
         The rate of each of the M x N links, or a cells x users matrix of rates to use as it is.
     connectivity
         "home": user j has one link, to cell j mod M, as fast as its M links together. "full": every link exists.
+        "poisson", "grid" and "sites" lay the cells out in the plane, and scatter users over the area they cover,
+        anew in each repetition. Rates then follow `link_rates`, scaled to the same total of M N `wireless`.
+    spacing, radius, sites
+        In metres: there is one cell for each `spacing` squared, and it reaches `radius`. `sites` gives the positions
+        for "sites", such as a table from `read_sites`, and sets `cells`.
     popularity
         "per_user": each user has independent uniform weights. "shared": all have the same. "counted": as
         "per_user", but P counts the very requests to be served. "zipf": Zipf's law over a random ranking.
@@ -92,16 +101,31 @@ class Scenario:
     size_law: str = "fixed"
     size_shape: float | None = None
     warmup: int = 4096
+    spacing: float = 100
+    radius: float = 100
+    sites: Any = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for name, options in _CHOICES.items():
             choice(name, getattr(self, name), options)
+        if (self.sites is not None) != (self.connectivity == "sites"):
+            raise ValueError("sites and connectivity='sites' go together")
+        if self.sites is not None:
+            vars(self).update(sites=_nested(points("sites", self.sites).tolist()), cells=len(self.sites))
         for name in ("window", "cells", "users", "files", "warmup"):
             vars(self)[name] = count(name, getattr(self, name), 0 if name == "warmup" else 1)
         if self.window + self.warmup > 2**53:
             raise ValueError("window and warmup must add up to at most 2**53 slots")
         for name in ("size", "bitrate", "backhaul", "wireless"):  # tuples keep a scenario immutable and comparable
             vars(self)[name] = _nested(amounts(name, getattr(self, name)).tolist())
+        if self.connectivity in LAYOUTS and np.ndim(self.wireless):
+            raise ValueError(f"wireless must be one number under connectivity={self.connectivity!r}")
+        number("spacing", self.spacing, 0, 1e9, strict=True)
+        number("radius", self.radius, 1e-3, 1e9)
+        sizes = f"{self.cells:,} cells, {self.users:,} users and {self.files:,} files"
+        require_memory(
+            f"a scenario of {sizes}", 40 * (self.cells * self.users + (self.cells + self.users) * self.files)
+        )
         number("zipf_exponent", self.zipf_exponent)
         number("lifetime", self.lifetime, 0, 2**53, strict=True)
         if number("locality", self.locality, 0, 1) and self.popularity in ("per_user", "counted"):
@@ -117,15 +141,17 @@ class Scenario:
         from scn.study._repetition import Repetition
 
         ratio = number("storage_ratio", storage_ratio, 0, 1)
+        require_memory(f"requests={requests}", 100 * count("requests", requests))
         drawn = Repetition(
             self, count("requests", requests), count("seed", seed, 0), count("repetition", repetition, 0)
         )
-        network = self._network._with_storage(ratio * drawn.catalog._volume)
+        network = drawn.network._with_storage(ratio * drawn.catalog._volume)
         table = pd.DataFrame(drawn.requests._asdict())
-        return Draw(network, drawn.catalog, drawn.user_popularity, drawn.request_rates, drawn.popularity, table)
+        demand = drawn.user_popularity, drawn.request_rates, drawn.popularity
+        return Draw(network, drawn.catalog, *demand, table, *drawn.positions)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}  # unpickled arrays would be writable
+        return {f.name: getattr(self, f.name) for f in fields(self)}  # cached arrays would come back writable
 
     @cached_property
     def _network(self) -> Network:

@@ -1,22 +1,21 @@
 """Running policies over storage ratios, loads and repetitions, all on the same draws."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from scn.delivery._workload import Score
-from scn.model._checks import Floats, count, instance, number
-from scn.model._network import Network
-from scn.study._policies import resolve
-from scn.study._repetition import Repetition
+from scn.model._checks import Floats, count, instance, number, require_memory
+from scn.study._fingerprint import describe
+from scn.study._job import METRICS, Job, cut, execute
+from scn.study._parts import KEYS, resume, write_part
+from scn.study._policies import STATIC, by_name, resolve
 from scn.study._scenario import Scenario
-from scn.study._trial import Policy
-
-METRICS = (*Score._fields, "prefetch")
-_REQUESTS_PER_TASK = 100_000  # a few hundredths of a second: long enough to be worth sending to a worker
 
 Value = TypeVar("Value")
 
@@ -29,6 +28,10 @@ def sweep(
     repetitions: int = 100,
     seed: int = 0,
     jobs: int = 1,
+    client: Any = None,
+    *,
+    folder: str | os.PathLike[str] | None = None,
+    bound: bool = False,
 ) -> pd.DataFrame:
     """Simulate every policy at every storage ratio and load.
 
@@ -45,6 +48,12 @@ def sweep(
         The loads R: how many requests arrive in the window.
     jobs
         The number of processes; -1 uses every core.
+    client
+        A Dask client, or a scheduler's address, to run on in place of local processes.
+    folder
+        Where to keep finished work. The same call then resumes an interrupted sweep.
+    bound
+        Whether to add the column `bound`: each run's `satisfaction_bound`.
 
     Returns
     -------
@@ -52,36 +61,47 @@ def sweep(
     `hit_ratio`, `backhaul` and `byte_hit_ratio` of a `Run`. `prefetch` is the part of `backhaul` spent on refreshes.
     """
     instance("scenario", scenario, Scenario)
-    chosen, ratios = resolve(policies), check_ratios(storage_ratios)
-    loads = distinct("requests", requests, count)
+    chosen, ratios, loads = by_name(policies), check_ratios(storage_ratios), distinct("requests", requests, count)
     repetitions, seed = count("repetitions", repetitions), count("seed", seed, 0)
     jobs = -1 if jobs == -1 else count("jobs", jobs)
+    names, metrics = list(chosen), [*METRICS, *(["bound"] if bound else [])]
+    rows = len(names) * len(ratios) * len(loads) * repetitions
+    require_memory(f"a table of {rows:,} rows (see repetitions)", 250 * rows)
+    learns = any(not callable(policy) and policy not in list(STATIC) for policy in chosen.values())
+    per_run = max(loads) * (200 + scenario.cells + learns * 100 * (1 + scenario.warmup / scenario.window))
+    workers = 1 if client is not None else (os.cpu_count() or 1) if jobs == -1 else jobs
+    require_memory(f"requests={max(loads)}, with {workers} job(s),", per_run * workers)
 
-    tasks = []
-    for column, load in enumerate(loads):
-        step = max(1, min(_REQUESTS_PER_TASK // (load + 1000), -(-repetitions // 4)))
-        tasks += [(column, range(first, min(first + step, repetitions))) for first in range(0, repetitions, step)]
-    calls = [(scenario, list(chosen.values()), ratios, loads[column], seed, numbers) for column, numbers in tasks]
-    if jobs == 1:
-        blocks = (_run_block(*call) for call in calls)
-    else:
-        from joblib import Parallel, delayed
+    values = np.empty((len(names), len(ratios), len(loads), repetitions, len(metrics)))
+    done = np.zeros((len(loads), repetitions), bool)
+    if folder is not None:
+        axes = {"storage_ratios": ratios, "requests": loads, "repetitions": repetitions}
+        parameters = describe(scenario, chosen, **axes, seed=seed, bound=bool(bound))
+        indexes = [pd.Index(axis) for axis in (names, ratios, loads, range(repetitions))]
+        for part in resume(Path(folder), parameters):
+            at = tuple(index.get_indexer(part[key].to_numpy()) for index, key in zip(indexes, KEYS, strict=True))
+            values[at], done[at[2:]] = np.column_stack([part[metric] for metric in metrics]), True
 
-        blocks = Parallel(jobs, return_as="generator")(delayed(_run_block)(*call) for call in calls)
-
-    values = np.empty((len(chosen), len(ratios), len(loads), repetitions, len(METRICS)))
-    with tqdm(total=values[..., 0].size, desc="sweep", unit=" runs", delay=2, leave=False) as progress:
-        for (column, numbers), block in zip(tasks, blocks, strict=True):
-            values[:, :, column, numbers.start : numbers.stop] = block
+    job = Job(scenario, list(resolve(chosen).values()), ratios, seed, bool(bound))
+    progress = tqdm(
+        total=rows, initial=done.sum() * rows // done.size, desc="sweep", unit=" runs", delay=2, leave=False
+    )
+    with progress, closing(execute(job, cut(loads, done), jobs, client)) as results:
+        for (load, first, end), block in results:
+            values[:, :, loads.index(load), first:end] = block
+            if folder is not None:
+                table = _tabulate(block[:, :, None], names, ratios, [load], first, metrics)
+                write_part(Path(folder), f"part-{load}-{first}-{end}", table, parameters)
             progress.update(block[..., 0].size)
-    policy, ratio, load_at, repetition = np.indices(values.shape[:-1]).reshape(4, -1)
-    coordinates = {
-        "policy": pd.array(list(chosen), dtype="str").take(policy),
-        "storage_ratio": np.array(ratios)[ratio],
-        "requests": np.array(loads)[load_at],
-        "repetition": repetition,
-    }
-    return pd.DataFrame(coordinates | dict(zip(METRICS, values.reshape(-1, len(METRICS)).T, strict=True)))
+    return _tabulate(values, names, ratios, loads, 0, metrics)
+
+
+def _tabulate(
+    values: Floats, names: list[str], ratios: list[float], loads: list[int], first: int, metrics: list[str]
+) -> pd.DataFrame:
+    policy, ratio, load, repetition = np.indices(values.shape[:-1]).reshape(4, -1)
+    keys = pd.array(names, dtype="str").take(policy), np.array(ratios)[ratio], np.array(loads)[load], first + repetition
+    return pd.DataFrame(dict(zip([*KEYS, *metrics], [*keys, *values.reshape(-1, len(metrics)).T], strict=True)))
 
 
 def best_policy(
@@ -92,31 +112,11 @@ def best_policy(
     repetitions: int,
     seed: int,
     jobs: int = 1,
+    client: Any = None,
 ) -> Any:
     """The candidate with the highest mean satisfaction. Score it with another seed, or the choice flatters it."""
-    table = sweep(scenario, dict(enumerate(candidates)), [storage_ratio], [requests], repetitions, seed, jobs)
+    table = sweep(scenario, dict(enumerate(candidates)), [storage_ratio], [requests], repetitions, seed, jobs, client)
     return candidates[int(table.groupby("policy", sort=False)["satisfaction"].mean().idxmax())]
-
-
-def _run_block(
-    scenario: Scenario, policies: list[Policy], ratios: list[float], load: int, seed: int, numbers: range
-) -> Floats:
-    """Policies x ratios x repetitions x metrics."""
-    horizon = scenario.window if scenario.backhaul_usage == "rate" else 0
-    rows = []
-    networks: list[Network] = []
-    for repetition in numbers:
-        trial = Repetition(scenario, load, seed, repetition).trial()
-        if not networks or scenario.size_law != "fixed":
-            networks = trial.networks(ratios)
-        for policy in policies:
-            for held, _, prefetch in policy(trial, networks):
-                outcome = trial.workload.serve(held, horizon)
-                satisfaction, on_time, hit_ratio, fetched, byte_hit_ratio = trial.workload.score(outcome)
-                if horizon:
-                    fetched, prefetch = outcome.early / horizon, prefetch / horizon
-                rows.append((satisfaction, on_time, hit_ratio, fetched + prefetch, byte_hit_ratio, prefetch))
-    return np.reshape(rows, (len(numbers), len(policies), len(ratios), -1)).transpose(1, 2, 0, 3)
 
 
 def check_ratios(storage_ratios: Any) -> list[float]:

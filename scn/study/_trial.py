@@ -17,6 +17,7 @@ from scn.model._requests import Requests
 class Trial:
     workload: Workload  # the requests that are scored, from slot 0 on
     popularity: Floats  # cells x files, as known at slot 0
+    demand: Callable[[], Floats]  # users x files, likewise
     draw_past: Callable[[], Requests]  # the requests before slot 0; called only if a policy learns from them
     learning: int  # how many slots they span
     new_rng: Callable[[], np.random.Generator]  # the same stream, from its start, at each call

@@ -1,0 +1,57 @@
+"""The frontier of a plan, and maps of networks that come from a layout."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from matplotlib.collections import PatchCollection
+from matplotlib.patches import Circle
+
+from scn.model._geometry import points
+from scn.plots._chart import Chart
+from scn.plots._style import COLORS, GREY, INK, SEQUENTIAL, new_figure, styled
+
+if TYPE_CHECKING:
+    from scn.study._plan import Plan
+
+
+@styled
+def frontier(plan: "Plan") -> Chart:
+    """The least backhaul against storage, with its interval, the amounts that were confirmed, and the cheapest."""
+    reached = plan.frontier[plan.frontier["bottleneck"] == ""].drop(columns="bottleneck").astype(float)
+    figure = new_figure(5.8, 3.6, "The backhaul needed to reach the target")
+    ax = figure.add_subplot(xlabel="Storage in all cells (GB)", ylabel="Backhaul of all cells (Mbit/s)")
+    x = reached["storage_gb"]
+    ax.fill_between(x, reached["least_low"], reached["least_high"], color=COLORS[0], alpha=0.18, linewidth=0)
+    ax.plot(x, reached["least"], color=COLORS[0], label="least, with its 95% interval")
+    ax.plot(x, reached["backhaul"], "o", color=COLORS[0], label="confirmed by simulation")
+    if plan.cheapest is not None:
+        best = plan.cheapest["storage_gb"], plan.cheapest["backhaul"]
+        ax.plot(*best, "o", color=COLORS[3], markersize=11, fillstyle="none", markeredgewidth=1.5, label="cheapest")
+    for k, storage in enumerate(plan.frontier.loc[plan.frontier["bottleneck"] != "", "storage_gb"]):
+        ax.axvline(storage, color=GREY, linestyle=":", label=None if k else "out of reach")
+    ax.legend()
+    return Chart(figure, plan.frontier)
+
+
+@styled
+def coverage_map(sites: Any, users: Any, radius: float, values: Mapping[str, Any], label: str) -> Chart:
+    """A map for each of `values`: the cells' discs, and each user coloured by its value. Positions are in metres."""
+    sites, table = points("sites", sites), pd.DataFrame(points("users", users), columns=["x", "y"])
+    if not values or any(len(column) != len(table) for column in values.values()):
+        raise ValueError(f"values must give, for at least one name, a value for each of the {len(table)} users")
+    shown = pd.DataFrame({name: list(column) for name, column in values.items()})
+    figure = new_figure(1.2 + 2.8 * len(values), 3.4)
+    axes = figure.subplots(1, len(values), squeeze=False, sharex=True, sharey=True)[0]
+    for ax, name in zip(axes, values, strict=True):
+        discs = [Circle(site, radius) for site in sites]
+        ax.add_collection(PatchCollection(discs, facecolor=GREY, edgecolor="none", alpha=0.12))
+        scale = {"vmin": shown.min(axis=None), "vmax": shown.max(axis=None)}
+        dots = ax.scatter(table["x"], table["y"], 11, shown[name], cmap=SEQUENTIAL, linewidths=0, **scale)
+        ax.plot(*sites.T, "^", color=INK, markersize=3.5)
+        ax.set(title=name, xlabel="East (m)", aspect="equal")
+        ax.grid(False)
+    axes[0].set_ylabel("North (m)")
+    figure.colorbar(dots, ax=axes, label=label, shrink=0.7)
+    cells = pd.DataFrame(sites, columns=["x", "y"]).assign(kind="cell")
+    return Chart(figure, pd.concat([cells, table.assign(kind="user").join(shown)], ignore_index=True))
