@@ -15,7 +15,9 @@ PDF_FLAG := $(if $(PDF),--pdf)
 .SECONDEXPANSION:
 
 figures: $(STAMPS)
+	@$(BIN)/python docs/generate.py
 paper: $(filter build/made/paper/%,$(STAMPS))
+	@$(BIN)/python docs/generate.py
 
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "scn needs Python 3.11 or later: make PYTHON=python3.12")'
@@ -38,6 +40,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 test: lint
 	$(BIN)/pytest
@@ -47,8 +50,9 @@ test: lint
 quick: lint
 	$(BIN)/pytest -q -m "not slow"
 
-.venv/.bench: benchmarks/requirements.txt $(READY)
+.venv/.bench: $(wildcard benchmarks/requirements*.txt) $(READY)
 	$(BIN)/python -m pip install --quiet -c requirements.txt -r benchmarks/requirements.txt
+	$(BIN)/python -m pip install --quiet --ignore-requires-python --no-deps -r benchmarks/requirements-nodeps.txt
 	@touch $@
 
 bench: .venv/.bench
@@ -60,6 +64,8 @@ lab: $(READY)
 # After a deliberate change: store the new outputs in the notebooks, for nbval to compare with.
 notebooks: $(READY)
 	$(BIN)/scn figures $(ONLY) --out figures --executed notebooks > /dev/null
+	$(BIN)/scn figures notebooks/index.ipynb --out figures --executed . > /dev/null
+	$(BIN)/python docs/generate.py
 
 # Needs uv. The pins hold for every platform and every Python from 3.11.
 pins:

@@ -27,7 +27,7 @@ def _cache_folder(package: Path) -> str:
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     if numba.config.CACHE_DIR:
         root = Path(numba.config.CACHE_DIR)
-    elif os.access(package, os.W_OK):
+    elif os.access(package, os.W_OK) and not (package / "__pycache__").is_file():
         root = package / "__pycache__"
     else:
         root = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "scn"  # noqa: PTH111

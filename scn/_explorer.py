@@ -25,7 +25,7 @@ class Explorer(widgets.VBox):
 
     def __init__(self, repetitions: int = 12, seed: int = 0) -> None:
         self._repetitions, self._seed = count("repetitions", repetitions, 2), count("seed", seed, 0)
-        look = {"style": {"description_width": "9em"}, "layout": {"width": "26em"}}
+        look = {"style": {"description_width": "11em"}, "layout": {"width": "29em"}}
         slider = look | {"continuous_update": False}
         self.controls = {
             "load": widgets.IntSlider(192, min=16, max=768, step=16, description="Load R", **slider),

@@ -18,10 +18,15 @@ from scn.model._checks import choice
 _RESERVED = {"out": "--out", "pdf": "--pdf"}
 
 
-def shipped() -> dict[str, Path]:
-    """The notebooks by "group/name": inside an installed package, or beside the package in a checkout."""
+def _root() -> Path:
+    """The notebooks are inside an installed package, and beside the package in a checkout."""
     package = Path(__file__).parent
-    root = package / "_notebooks" if (package / "_notebooks").is_dir() else package.parent / "notebooks"
+    return package / "_notebooks" if (package / "_notebooks").is_dir() else package.parent / "notebooks"
+
+
+def shipped() -> dict[str, Path]:
+    """The notebooks that draw figures, by "group/name"."""
+    root = _root()
     return {f"{group}/{path.stem}": path for group in GROUPS for path in sorted((root / group).glob("*.ipynb"))}
 
 
@@ -42,7 +47,7 @@ def select(wanted: Sequence[str]) -> dict[str, Path]:
 
 def copy_out(folder: Path) -> list[Path]:
     """Copy the notebooks into `folder`, unless that would overwrite someone's edits."""
-    content = {f"{name}.ipynb": path.read_bytes() for name, path in shipped().items()}
+    content = {f"{name}.ipynb": path.read_bytes() for name, path in ({"index": _root() / "index.ipynb"} | shipped()).items()}
     for name, data in content.items():
         if (folder / name).exists() and (folder / name).read_bytes() != data:
             raise FileExistsError(

@@ -41,9 +41,10 @@ class Report:
         """Keep a chart as `name`.png and `name`.csv, or a table as `name`.csv. Returns it, for display."""
         if not re.fullmatch(r"[\w-]+", name):
             raise ValueError(f"name must be letters, digits, _ and -, got {name!r}")
-        self._files |= (
-            {f"{name}.csv": csv_bytes(item)} if isinstance(item, pd.DataFrame) else item._files(name, self._pdf)
-        )
+        if isinstance(item, pd.DataFrame):
+            self._files[f"{name}.csv"] = csv_bytes(item)
+        else:
+            self._files |= item._files(name, self._pdf, f"{self._group}/{self._notebook}")
         return item
 
     def claim(

@@ -74,7 +74,7 @@ def test_an_error_is_one_line_and_leaves_nothing(log, tmp_path, capsys, argument
 def test_notebooks_are_copied_but_edits_are_kept(tmp_path, capsys):
     assert main(["notebooks", str(tmp_path)]) == 0
     assert snapshot(tmp_path) == {
-        k: v for k, v in snapshot(ROOT / "notebooks").items() if len(k.parts) == 2 and k.suffix == ".ipynb"
+        k: v for k, v in snapshot(ROOT / "notebooks").items() if k.suffix == ".ipynb" and "checkpoint" not in k.name
     }
     edited = tmp_path / "paper/01_model.ipynb"
     edited.write_text("mine")
@@ -107,7 +107,7 @@ def test_nbval_fails_when_the_model_is_altered(tmp_path):
     assert result.returncode == 1 and "Cell outputs differ" in result.stdout and "passed" in result.stdout
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/[!.]*/*.ipynb")) + [ROOT / "notebooks/index.ipynb"], ids=lambda path: path.stem)
 def test_notebooks_are_committed_executed_and_clean(path):
     """nbval passes cells that were saved without being run."""
     cells = [cell for cell in json.loads(path.read_text("utf-8"))["cells"] if cell["cell_type"] == "code"]

@@ -78,7 +78,9 @@ def test_given_rates_replace_assumed_ones(log):
     assert slow == 0 and fast > 0.9
 
 
-def test_the_advice_says_so_when_nothing_helps():
+def test_the_advice_says_so_when_nothing_helps(log):
+    assert "wireless capacity is too low" in scn.compare(log, ["lru"], [0.5], wireless=1).advice
+    assert "wireless" not in scn.compare(log, ["lru"], [0.5]).advice
     assert scn.compare(pd.DataFrame({"file": list("abcdef")}), ["lru"], [0.5]).advice.startswith("None")
 
 

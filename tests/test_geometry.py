@@ -48,10 +48,11 @@ def test_a_scenario_from_a_layout(options):
     [
         "site,x,y\n007,1.5,-2\n7,1200,0\n",
         "Sites\n\nID;X (m);Y (m);owner;\r\n007;1,5;-2;a;\r\n;;;;\r\n7;1200;0;b;\r\n".encode("utf-16"),
+        "site,x,y,load\n007,1.5,-2,\n7,1200,0,\nTotal,1201.5,-2,\n",
         "name\tx_km\ty_km\n007\t0.0015\t-0.002\n7\t1.2\t0\n",
         '{"site": "007", "easting": 1.5, "northing": -2}\n{"site": 7, "easting": 1200, "northing": 0}\n',
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_sites_in_metres(save, content):
     assert scn.read_sites(save(content)).to_numpy().tolist() == [["007", 1.5, -2], ["7", 1200, 0]]

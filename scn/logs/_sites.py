@@ -75,7 +75,9 @@ def _convert(records: Records, options: Options) -> pd.DataFrame:
         raise ValueError(f"{where}: needs columns x and y, or latitude and longitude; name them, as in {hint}")
     records.skip_blank()
     table = {"site": records.text("site").to_pandas()} if "site" in has else {}
-    for name in [*pair, *(["load"] if "load" in has else [])]:
+    if "site" in has:
+        records.skip(table["site"].str.fullmatch(r"(grand )?totals?:?|sum", case=False).to_numpy(bool), "total row")
+    for name in [*pair, *(["load"] if "load" in has and not records.empty("load").all() else [])]:
         degrees = name in ("latitude", "longitude")  # never in the thousands, so any mark is the decimal one
 
         def likely(seen: str, degrees: bool = degrees) -> str | None:

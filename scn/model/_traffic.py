@@ -41,13 +41,11 @@ def pick_files(popularity: Floats, row: Ints, uniform: Floats) -> Ints:
         for f in range(files):
             total += popularity[r, f]
             cumulative[r, f] = total
-    file = np.empty(len(row), np.int64)
-    for i in range(len(row)):
-        r, low, span = row[i], 0, files
-        level = uniform[i] * cumulative[r, files - 1]
-        while span > 1:  # bisection without branches, which would be mispredicted half the time
-            half = span >> 1
-            low += half * (cumulative[r, low + half - 1] <= level)
-            span -= half
-        file[i] = low
+    level = uniform * cumulative[:, files - 1][row]
+    file, span = np.zeros(len(row), np.int64), files
+    while span > 1:  # all the bisections in step, so that none waits on its own previous load
+        half = span >> 1
+        for i in range(len(row)):
+            file[i] += half & -np.int64(cumulative[row[i], file[i] + half - 1] <= level[i])
+        span -= half
     return file

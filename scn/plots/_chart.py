@@ -27,14 +27,15 @@ class Chart:
             for name, content in self._files(stem, pdf or path.suffix == ".pdf").items():
                 (scratch / name).write_bytes(content)
 
-    def _files(self, stem: str, pdf: bool) -> dict[str, bytes]:
-        files = {f"{stem}.png": self._render("png", 170), f"{stem}.csv": csv_bytes(self.table)}
+    def _files(self, stem: str, pdf: bool, notebook: str | None = None) -> dict[str, bytes]:
+        files = {f"{stem}.png": self._render("png", 170, notebook), f"{stem}.csv": csv_bytes(self.table)}
         return files | ({f"{stem}.pdf": self._render("pdf", 300)} if pdf else {})
 
     @styled
-    def _render(self, kind: str, dpi: int) -> bytes:
+    def _render(self, kind: str, dpi: int, notebook: str | None = None) -> bytes:
         buffer = io.BytesIO()
-        metadata = {"CreationDate": None} if kind == "pdf" else {"Software": None}  # the same bytes on every run
+        # No date or version, so every run gives the same bytes; but a PNG says which notebook drew it.
+        metadata = {"CreationDate": None} if kind == "pdf" else {"Software": None, "Source": notebook}
         self.figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
         return buffer.getvalue()
 

@@ -1,0 +1,63 @@
+"""Writes the two pages that follow from figures/: claims.md and gallery.md. `make figures` runs it."""
+
+import csv
+import json
+from itertools import groupby
+from pathlib import Path
+
+from PIL import Image
+
+ROOT = Path(__file__).parents[1]
+GROUPS = ("paper", "practice", "edge", "cran", "social")
+NOTICE = "<!-- Written by docs/generate.py from figures/. Do not edit. -->"
+
+
+def claims() -> str:
+    with (ROOT / "figures/claims.csv").open(encoding="utf-8", newline="") as file:
+        rows = sorted(csv.DictReader(file), key=lambda row: row["source"])
+    verdicts = [row["verdict"] for row in rows]
+    counts = ", ".join(f"{verdicts.count(verdict)} {verdict}" for verdict in sorted(set(verdicts), reverse=True))
+    lines = [NOTICE, "# What reproduces, and what does not", ""]
+    lines += [f"The notebooks test {len(rows)} claims: {counts}. Only the published values are typed in.", ""]
+    lines += [
+        "A published number counts as reproduced if it lies in our interval, which is at 95% unless the claim says",
+        "otherwise. Any other claim is judged by the rule in its notebook. Where a source leaves a choice open, each",
+        "reading has a row. The paper's *default* reading departs from its Table I, and was chosen because it came",
+        "nearest to the published numbers ([the model](model.md#open-choices)).",
+    ]
+    for source, section in groupby(rows, lambda row: row["source"]):
+        lines += ["", f"## {source.capitalize().replace(' ', ', section ', 1)}", ""]
+        lines += ["| Claim | Published | Measured | Interval | Verdict |", "|---|---|---|---|---|"]
+        for row in section:
+            interval = "" if row["low"] == row["high"] else f"{row['low']} to {row['high']}"
+            verdict = row["verdict"] if row["verdict"] != "not reproduced" else "**not reproduced**"
+            cells = [row["claim"], row["published"].removeprefix("'"), row["measured"], interval, verdict]
+            lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
+    return "\n".join(lines) + "\n"
+
+
+def gallery() -> str:
+    drawn: dict[str, list[Path]] = {}
+    for path in sorted(ROOT.glob("figures/*/*.png")):
+        with Image.open(path) as image:
+            drawn.setdefault(image.info["Source"], []).append(path.relative_to(ROOT))
+    lines = [NOTICE, "# Gallery", "", "Every figure, under the notebook that draws it. Each has a CSV of the same name."]
+    lines += ["[The index notebook](../notebooks/index.ipynb) maps the sources' figures and systems to these notebooks."]
+    for group in GROUPS:
+        lines += ["", f"## `{group}`"]
+        for notebook in sorted(ROOT.glob(f"notebooks/{group}/*.ipynb")):
+            title = json.loads(notebook.read_bytes())["cells"][0]["source"][0].strip("# \n")
+            lines += ["", f"### [{title}](../{notebook.relative_to(ROOT).as_posix()})", ""]
+            for path in drawn.get(f"{group}/{notebook.stem}", ()):
+                link = f"../{path.as_posix()}"
+                lines.append(f'<a href="{link}"><img src="{link}" alt="{path.stem}" title="{path.stem}" height="180"></a>')
+    return "\n".join(lines) + "\n"
+
+
+def pages() -> dict[Path, str]:
+    return {ROOT / "docs/claims.md": claims(), ROOT / "docs/gallery.md": gallery()}
+
+
+if __name__ == "__main__":
+    for page, text in pages().items():
+        page.write_text(text, encoding="utf-8")
