@@ -1,0 +1,130 @@
+"""Every way of filling overlapping caches, on the same requests (Figure 3.3)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from scn.caching._greedy import greedy_caching
+from scn.caching._replay import replay
+from scn.edge._arguments import Cover, check_regions, pmf
+from scn.edge._che import multi_lru_che
+from scn.edge._generator import draw_caches
+from scn.edge._geographic import geographic_placement, hit_probability
+from scn.edge._layout import Layout
+from scn.edge._multi_lru import run
+from scn.model._checks import (
+    Bools,
+    Floats,
+    Ints,
+    Seed,
+    choice,
+    count,
+    generator,
+    indices,
+    instance,
+    number,
+    require_memory,
+)
+from scn.model._network import Catalog, Network
+from scn.study._statistics import block_mean
+
+ONLINE = {"lru": "single", "one": "one", "all": "all", "q_all": "all", "lazy": "lazy", "every": "every"}
+_POLICIES = (*ONLINE, "lfu", "top", "geographic", "greedy")
+
+
+def compare_caching(
+    layout: Layout,
+    file: ArrayLike,
+    popularity: ArrayLike,
+    capacity: int,
+    policies: Sequence[str],
+    rng: Seed,
+    *,
+    q: float = 0.3,
+    warmup: float = 0.5,
+) -> pd.DataFrame:
+    """The hit ratio of each policy when the requests for `file` come from uniformly random places.
+
+    Parameters
+    ----------
+    file, popularity
+        The requests in time order, as positions in `popularity`, which is all that the static placements know.
+    policies
+        Online, at the closest station only: "lru", "lfu". Multi-LRU: "one", "all", "q_all" (which inserts with
+        probability `q`), "lazy", "every". Static: "top" (the most popular files), "geographic", "greedy".
+    warmup
+        The share of the requests, from the start, that is not scored.
+
+    Returns
+    -------
+    A row for each `policy`: `hit_ratio`, with `hit_ratio_low` and `hit_ratio_high` from block means, which hold this
+    layout and these placements fixed; and `theory` for independent requests, missing where there is no formula.
+    """
+    instance("layout", layout, Layout)
+    a, rng, capacity = pmf("popularity", popularity), generator("rng", rng), count("capacity", capacity, 0)
+    files, q = indices("file", file, len(a)), number("q", q, 0, 1, strict=True)
+    names = check_policies(policies, _POLICIES)
+    skipped = int(number("warmup", warmup, 0, 1) * files.size)
+    if files.ndim != 1 or len(files) - skipped < 2:
+        raise ValueError(f"file must be a sequence with at least 2 requests left after warmup={warmup}")
+    cover, p = check_regions(layout.regions), layout.coverage
+    # Places get a stream of their own: `file` may come from the same seed, and would then decide the place.
+    places, *others = rng.spawn(1 + len(_POLICIES))
+    region = places.choice(cover.regions, len(files), p=layout.share)
+    streams, rows = dict(zip(_POLICIES, others, strict=True)), []
+    for name in names:
+        theory = None
+        if name in ONLINE:
+            hit = run(cover, region, files, capacity, ONLINE[name], q if name == "q_all" else 1, streams[name])[0]
+            if name not in ("q_all", "lazy"):
+                theory = multi_lru_che(a, p, capacity, "all" if name == "every" else ONLINE[name])
+        elif name == "lfu":
+            hit = _lfu(cover, region, files, capacity)
+        else:
+            needed = (layout.stations + cover.regions) * len(a) + 24 * layout.stations * cover.regions
+            require_memory(f"{cover.regions:,} regions by {len(a):,} files", needed)
+            if name == "greedy":
+                cache = _greedy(layout, cover, a, capacity)
+            else:
+                b = geographic_placement(a, p if name == "geographic" else [0, 1], capacity)
+                cache, theory = drawn_cache(b, layout.stations, streams[name]), hit_probability(a, p, b)
+            hit = np.array([cache[list(stations)].any(axis=0) for stations in layout.regions])[region, files]
+        rows.append([name, *block_mean(hit[skipped:]), theory])
+    columns = ["policy", "hit_ratio", "hit_ratio_low", "hit_ratio_high", "theory"]
+    return pd.DataFrame(rows, columns=columns).astype({"theory": float})
+
+
+def check_policies(policies: Sequence[str], known: Sequence[str]) -> list[str]:
+    names = [policies] if isinstance(policies, str) or not np.iterable(policies) else list(policies)
+    if not names:
+        raise ValueError(f"policies is empty; choose from {', '.join(known)}")
+    return list(dict.fromkeys(choice("policy", name, known) for name in names))
+
+
+def drawn_cache(placement: Floats, stations: int, rng: np.random.Generator) -> Bools:
+    """One draw of a geographic placement, as the core's stations x files matrix."""
+    cache = np.zeros((stations, len(placement)), bool)
+    np.put_along_axis(cache, draw_caches(placement, stations, rng), True, axis=1)
+    return cache
+
+
+def _greedy(layout: Layout, cover: Cover, popularity: Floats, capacity: int) -> Bools:
+    reach, cache = np.zeros((layout.stations, cover.regions)), np.zeros((layout.stations, len(popularity)), bool)
+    reach[cover.station, cover.region] = 1
+    # A station prefers any more popular file that no neighbour holds, so only the top few can ever be stored.
+    top = np.argsort(-popularity, kind="stable")[: max(1, capacity * (reach @ reach.T > 0).sum(axis=1).max())]
+    require_memory(f"{cover.regions:,} regions by {len(top):,} files", 64 * cover.regions * len(top))
+    network, catalog = Network(reach, 0, capacity), Catalog(np.ones(len(top)), 1)
+    cache[:, top] = greedy_caching(network, catalog, popularity[top] / popularity[top].sum(), layout.share)
+    return cache
+
+
+def _lfu(cover: Cover, region: Ints, file: Ints, capacity: int) -> Bools:
+    closest = np.where(np.diff(cover.start) > 0, np.append(cover.station, -1)[cover.start[:-1]], -1)
+    hit = np.zeros(len(file), bool)
+    for station, own in pd.Series(file).groupby(closest[region]).indices.items():
+        if station >= 0:
+            hit[own] = replay(file[own], "lfu", capacity)
+    return hit

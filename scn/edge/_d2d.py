@@ -1,0 +1,107 @@
+"""Service success between devices that move (section 3.5; Jarray and Giovanidis, 2018)."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import erfcx
+from tqdm import tqdm
+
+from scn.edge._arguments import frequencies, pmf
+from scn.edge._laws import Law, is_law, quadrature
+from scn.model._checks import Floats, amounts, choice, number, one_each
+
+ASSOCIATIONS = ("best", "cache_aware", "closest")
+_BLOCK = 1 << 19  # combinations of file, size and lifespan evaluated at once
+_SPAN = 36  # beyond exp(±36) devices in range, a nearest device's success is 0 or 1 to rounding
+
+
+def d2d_success(
+    popularity: ArrayLike,
+    placement: ArrayLike,
+    size: ArrayLike | Law,
+    *,
+    density: float,
+    power: float,
+    bandwidth: float,
+    noise: float,
+    lifespan: float | Law,
+    path_loss: float = 4,
+    association: str = "best",
+) -> float:
+    """The probability that a request is served in full before the link breaks (eq. 3.11), without interference.
+
+    Devices form a Poisson process, hold file j independently with probability b_j, and have Rayleigh fading. File j
+    needs an SNR of 2^(z_j / (τ w)) - 1, which an unfaded link reaches from an area holding x_j devices on average.
+    With J(x) = ∫ exp(-t - (t / x)^(β/2)) dt, its success is
+
+    - "best", any holder that can finish: 1 - exp(-Γ(1 + 2/β) b_j x_j), which corrects eq. 3.12;
+    - "cache_aware", the closest holder: J(b_j x_j);
+    - "closest", the closest device, whatever it holds: b_j J(x_j).
+
+    Parameters
+    ----------
+    size
+        In bits: one number, one for each file, or a SciPy distribution (see `distribution`).
+    density, power, bandwidth, noise
+        Devices per m², W, Hz and W/Hz.
+    lifespan
+        Seconds for which a link lasts: a constant, or a SciPy distribution from which each device draws its own.
+    """
+    a = pmf("popularity", popularity)
+    b, beta = frequencies("placement", placement, len(a)), number("path_loss", path_loss, 2, 10)
+    choice("association", association, ASSOCIATIONS)
+    density, bandwidth = number("density", density), number("bandwidth", bandwidth, strict=True)
+    log_snr = math.log(number("power", power, strict=True)) - math.log(number("noise", noise, strict=True))
+    log_snr -= math.log(bandwidth)  # at 1 m
+    if is_law("size", size):
+        values, size_weights = quadrature(size)
+        sizes = np.broadcast_to(values, (len(a), len(values)))
+    else:
+        sizes, size_weights = file_sizes(size, len(a))[:, None], np.ones(1)
+    if is_law("lifespan", lifespan):
+        spans, span_weights = quadrature(lifespan)
+    else:
+        spans, span_weights = np.array([number("lifespan", lifespan, strict=True)]), np.ones(1)
+
+    held, step, total = np.flatnonzero(a * b * density), max(1, _BLOCK // (sizes.shape[1] * len(spans))), 0.0
+    for first in tqdm(range(0, len(held), step), "files", delay=2, leave=False):
+        j = held[first : first + step]
+        with np.errstate(over="ignore", divide="ignore"):  # an SNR beyond floats simply has no device in range
+            nats = sizes[j, :, None] / spans / bandwidth * math.log(2)
+            log_needed = nats + np.log(-np.expm1(-nats))
+        in_range = np.exp(np.minimum(math.log(math.pi * density) + 2 / beta * (log_snr - log_needed), 600))
+        if association == "best":  # lifespans thin the process of holders, so their mean goes inside the exponent
+            success = -np.expm1(-math.gamma(1 + 2 / beta) * b[j, None] * (in_range @ span_weights))
+        elif association == "cache_aware":
+            success = _nearest(beta)(b[j, None, None] * in_range) @ span_weights
+        else:
+            success = b[j, None] * (_nearest(beta)(in_range) @ span_weights)
+        total += float(a[j] @ success @ size_weights)
+    return float(min(total, 1))
+
+
+def file_sizes(size: Any, files: int) -> Floats:
+    return one_each("size", amounts("size", size, positive=True), files, "files")
+
+
+@functools.lru_cache(16)
+def _nearest(beta: float) -> Callable[[Floats], Floats]:
+    """J: the probability that the nearest point of a Poisson process gets through, if x are in range on average."""
+    if beta == 4:
+        return lambda x: math.sqrt(math.pi) * x / 2 * erfcx(x / 2)
+    from scipy.interpolate import CubicSpline
+
+    # The trapezoidal rule in ln t is exact to rounding here. A spline of ln J then serves every file.
+    log_x, step = np.linspace(-_SPAN, _SPAN, 4001), 0.5 / beta
+    t = np.exp(np.minimum(log_x, 0)[:, None] + np.arange(-32, 4, step))
+    log_j = CubicSpline(log_x, np.log(step * (t * np.exp(-t - (t / np.exp(log_x)[:, None]) ** (beta / 2))).sum(axis=1)))
+
+    def success(x: Floats) -> Floats:
+        inside = np.clip(x, math.exp(-_SPAN), math.exp(_SPAN))
+        return np.exp(log_j(np.log(inside))) * np.minimum(x / inside, 1)
+
+    return success

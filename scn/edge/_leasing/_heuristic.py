@@ -1,0 +1,136 @@
+"""A local search for large networks."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from tqdm import tqdm
+
+from scn._compiled import compiled
+from scn.edge._leasing._bound import lagrangian_bound
+from scn.edge._leasing._problem import Outcome, Problem
+from scn.model._checks import Bools, Floats, Ints
+
+
+def heuristic(problem: Problem, until: float) -> Outcome:
+    status, x = search(problem, until)
+    value = problem.objective(x)
+    bound = lagrangian_bound(problem, x, until)
+    if bound - value <= problem.unit:
+        status, bound = "optimal", value
+    elif time.monotonic() >= until:
+        status = "timed out"
+    return Outcome(status, x, bound, [(value, bound)])
+
+
+def search(problem: Problem, until: float) -> tuple[str, Bools]:
+    x = _search_linear(problem, until, 3) if problem.linear else _search_concave(problem, until)
+    return "local optimum" if time.monotonic() < until else "timed out", x
+
+
+def _search_linear(problem: Problem, until: float, rounds: int) -> Bools:
+    """Best responses; then, to leave a local optimum, each station in turn chooses before its neighbours."""
+    own, near = problem.reach.T.tocsr(), (problem.reach.T @ problem.reach).tocsr()
+    lists = own.indptr.astype(int), own.indices.astype(int), near.indptr.astype(int), near.indices.astype(int)
+    stations, x = np.arange(len(problem.capacity)), problem.empty()
+    state = x, np.zeros(problem.demand.shape, np.int64)  # the second counts the holders in reach of each region
+    terms = problem.demand, problem.size, problem.room, problem.price, problem.unit * 1e-4
+    _refill(stations, *state, *lists, *terms)
+    for turn in tqdm(range(rounds * len(stations)), "stations", delay=2, leave=False):
+        if time.monotonic() >= until:
+            break
+        lap, m = divmod(turn, len(stations))
+        others = np.setdiff1d(near.indices[near.indptr[m] : near.indptr[m + 1]], m)
+        if len(others):
+            _refill(np.append(m, np.roll(others[:: (-1) ** lap], -turn)), *state, *lists, *terms)
+    return x
+
+
+@compiled
+def _refill(
+    order: Ints,
+    x: Bools,
+    holders: Ints,
+    start: Ints,
+    region: Ints,
+    near_start: Ints,
+    near: Ints,
+    demand: Floats,
+    size: Floats,
+    room: Floats,
+    price: float,
+    tolerance: float,
+) -> None:
+    """Empty the stations in `order`, and let each respond to the rest until none gains. Undo it all if that loses."""
+    files, before, gained = len(size), x.copy(), 0.0
+    queue, queued = list(order) + list(order), np.zeros(len(x), np.bool_)
+    queued[order] = True
+    for turn, m in enumerate(queue):  # the queue grows as stations disturb their neighbours
+        worth, regions = -price * size, region[start[m] : start[m + 1]]
+        for s in regions:
+            for f in range(files):
+                worth[f] += demand[s, f] * (holders[s, f] == x[m, f])
+        emptying = turn < len(order)
+        chosen = np.zeros(files, np.bool_) if emptying else _pack(worth, size, room[m])
+        change = worth[chosen].sum() - worth[x[m]].sum()
+        queued[m] = emptying
+        if emptying or change > tolerance:
+            gained += change
+            _place(m, chosen, x, holders, regions)
+            for other in near[near_start[m] : near_start[m + 1]]:
+                if other != m and not queued[other]:
+                    queued[other] = True
+                    queue.append(other)
+    if gained < 0:
+        for m in range(len(x)):
+            _place(m, before[m], x, holders, region[start[m] : start[m + 1]])
+
+
+@compiled
+def _place(m: int, chosen: Bools, x: Bools, holders: Ints, regions: Ints) -> None:
+    for f in range(len(chosen)):
+        if chosen[f] != x[m, f]:
+            x[m, f] = chosen[f]
+            for s in regions:
+                holders[s, f] += 1 if chosen[f] else -1
+
+
+@compiled
+def _pack(worth: Floats, size: Floats, room: float) -> Bools:
+    """A knapsack filled by worth per unit of size, or with its best single file if that is worth more."""
+    chosen, useful, left = np.zeros(len(size), np.bool_), np.flatnonzero((worth > 0) & (size <= room)), room
+    for f in useful[np.argsort(-worth[useful] / size[useful], kind="mergesort")]:
+        if size[f] <= left:
+            chosen[f], left = True, left - size[f]
+    if len(useful) and worth[useful].max() > worth[chosen].sum():
+        return np.arange(len(size)) == useful[worth[useful].argmax()]
+    return chosen
+
+
+def _search_concave(problem: Problem, until: float) -> Bools:
+    """Start from the best of several linear answers; then try each station's best few files, judged exactly."""
+    stations = len(problem.capacity)
+    slopes = problem.slope(problem.demand.sum() / stations * np.append(0, np.geomspace(0.01, 1, 10)))
+    starts = [_search_linear(replace(problem, price=problem.price / mu), until, 0) for mu in slopes[slopes > 0]]
+    value, x = max(((problem.objective(x, 1e-5), x) for x in [problem.empty(), *starts]), key=lambda pair: pair[0])
+    m = idle = 0
+    with tqdm(desc="stations", delay=2, leave=False) as progress:
+        while idle < stations and time.monotonic() < until:
+            without = x.copy()
+            without[m] = False
+            held, idle, tried = x[m].sum(), idle + 1, {x[m].tobytes()}
+            # Rank files by the new traffic that they bring, and by that plus the relief they give to neighbours.
+            for load in (np.zeros(stations), problem.loads(x, 1e-5), problem.loads(without, 1e-5)):
+                worth = problem.cut(load, without)[1][m]
+                packed = np.flatnonzero(_pack(worth, problem.size, problem.room[m]))
+                ranked = packed[np.argsort(-worth[packed] / problem.size[packed], kind="stable")]
+                for kept in (held - 1, held, held + 1):
+                    trial = without.copy()
+                    trial[m, ranked[: max(kept, 0)]] = True
+                    if trial[m].tobytes() not in tried:
+                        tried.add(trial[m].tobytes())
+                        if (found := problem.objective(trial, 1e-5)) > value + problem.unit:
+                            value, x, idle = found, trial, 0
+            m = (m + 1) % stations
+            progress.update()
+    return x

@@ -1,0 +1,143 @@
+"""Spatial multi-LRU (section 3.4; Giovanidis and Avranas, 2016): LRU caches that share their users."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from tqdm import tqdm
+
+from scn._compiled import compiled, inlined, prefetch
+from scn.caching._online._lists import NEWER, OUT, Codes, new_lists, put_before, remove
+from scn.edge._arguments import Cover, check_regions
+from scn.model._checks import Bools, Ints, Seed, choice, count, generator, indices, number, require_memory
+from scn.model._ids import encode
+
+POLICIES = ("single", "one", "all", "lazy", "every")
+_SINGLE, _ONE, _ALL, _LAZY, _EVERY = range(5)
+_AHEAD = 6  # requests between prefetching a file's entries and using them
+_BLOCK = 1 << 22
+
+
+def multi_lru(
+    regions: Sequence[Sequence[int]],
+    region: ArrayLike,
+    file: ArrayLike,
+    capacity: int,
+    policy: str = "one",
+    *,
+    q: float = 1,
+    rng: Seed | None = None,
+) -> Bools:
+    """Whether each request is a hit, when every station starts empty and keeps `capacity` files in LRU order.
+
+    Parameters
+    ----------
+    regions
+        The stations that cover each region, closest first. A request that none covers is a miss.
+    region, file
+        For each request in time order: its position in `regions`, and any id of its file.
+    policy
+        Who acts on a request:
+
+        ========  =============================  ==================================
+        policy    on a hit, refreshed by         on a miss, inserted by
+        ========  =============================  ==================================
+        "one"     the closest holder             the closest station
+        "all"     every holder                   every covering station
+        "lazy"    the holder, if there is one    the closest station
+                  and no other
+        "every"   every holder; the others       every covering station
+                  insert it (as eq. 3.9 assumes)
+        "single"  plain LRU: the user sees only the closest station
+        ========  =============================  ==================================
+    q, rng
+        Each insertion happens independently with probability `q`, so there may be none. "all" with q < 1 is q-All.
+    """
+    cover = check_regions(regions)
+    places, codes = indices("region", region, cover.regions), encode("file", file)[0]
+    if places.shape != codes.shape:
+        raise ValueError(f"region and file must have one entry for each request; got {places.shape} and {codes.shape}")
+    return run(cover, places, codes, capacity, policy, q, rng)[0]
+
+
+def run(
+    cover: Cover, region: Ints, file: ArrayLike, capacity: int, policy: str, q: float, rng: Seed | None, width: int = 0
+) -> tuple[Bools, Bools]:
+    """The hits; and, if `width` is the longest region's length, which of its stations held each request's file."""
+    rule, q = POLICIES.index(choice("policy", policy, POLICIES)), number("q", q, 0, 1, strict=True)
+    if rng is None and q < 1:
+        raise ValueError(f"q={q} makes insertions random: pass a seed as rng")
+    coins, capacity = generator("rng", 0 if rng is None else rng), count("capacity", capacity, 0)
+    codes, stations = np.asarray(file, np.int32), cover.stations
+    files = int(codes.max(initial=0)) + 1
+    require_memory(f"{stations:,} stations by {files:,} files", 8 * stations * (files + 1))
+    if stations * (files + 1) >= 2**31:
+        raise ValueError(f"regions and file give {stations:,} stations by {files:,} files; the limit is 2**31 pairs")
+    hit, held = np.zeros(len(codes), bool), np.zeros((len(codes), width), bool)
+    if capacity:
+        links, room = new_lists(files * stations, stations), np.full(stations, min(capacity, files))
+        for first in tqdm(range(0, len(codes), _BLOCK), "multi-LRU", delay=2, leave=False):
+            part = slice(first, first + _BLOCK)
+            _serve(*cover, region[part], codes[part], rule, q, coins, links, room, hit[part], held[part])
+    return hit, held
+
+
+@compiled
+def _serve(
+    start: Ints,
+    station: Ints,
+    region: Ints,
+    file: Codes,
+    rule: int,
+    q: float,
+    coins: np.random.Generator,
+    links: Codes,
+    room: Ints,
+    hit: Bools,
+    held: Bools,
+) -> None:
+    """Row f x stations + m of `links` is file f at station m, and the last rows head the stations' lists."""
+    stations = len(room)
+    heads = len(links) - stations
+    for i in range(len(file)):
+        soon = min(i + _AHEAD, len(file) - 1)
+        for k in range(start[region[soon]], start[region[soon] + 1]):
+            prefetch(links, file[soon] * stations + station[k])
+
+        first, end, row = start[region[i]], start[region[i] + 1], file[i] * stations
+        if rule == _SINGLE:
+            end = min(end, first + 1)
+        holders = closest = 0
+        for k in range(end - 1, first - 1, -1):
+            if links[row + station[k], NEWER] != OUT:
+                holders, closest = holders + 1, station[k]
+                if held.shape[1]:
+                    held[i, k - first] = True
+        hit[i] = holders > 0
+
+        if rule in (_ALL, _EVERY):
+            for k in range(first, end):
+                m = station[k]
+                if links[row + m, NEWER] != OUT:
+                    _refresh(links, heads + m, row + m)
+                elif (holders == 0 or rule == _EVERY) and (q == 1 or coins.random() < q):
+                    _insert(links, heads + m, row + m, room, m)
+        elif holders == 1 or (holders and rule == _ONE):
+            _refresh(links, heads + closest, row + closest)
+        elif holders == 0 and end > first and (q == 1 or coins.random() < q):
+            _insert(links, heads + station[first], row + station[first], room, station[first])
+
+
+@inlined
+def _refresh(links: Codes, head: int, entry: int) -> None:
+    remove(links, entry)
+    put_before(links, head, entry)
+
+
+@inlined
+def _insert(links: Codes, head: int, entry: int, room: Ints, station: int) -> None:
+    if room[station]:
+        room[station] -= 1
+    else:
+        remove(links, links[head, NEWER])
+    put_before(links, head, entry)
