@@ -1,0 +1,48 @@
+"""Cooperation between base stations: chapter 2 of A. Giovanidis, *Contents through Networks* (2020).
+
+Thresholds and powers are linear, never in dB. Equation numbers are the thesis's.
+"""
+
+from scn.cran._balance import compare_kmeans, generate_loads, load_balance
+from scn.cran._clusters import Clusters, cluster_sweep, min_cost_clusters
+from scn.cran._hyperbolic import hyperbolic_distance, resource_points
+from scn.cran._kmeans import KMeans, kmeans
+from scn.cran._maps import coverage_map, serving_pairs, solo_regions
+from scn.cran._neighbours import mutual_pairs, nearest_neighbours, neighbour_clusters
+from scn.cran._pair_process import PAIRED_SHARE, pair_scale, partner_density, sample_pairs
+from scn.cran._signalling import received_power, two_station_sinr, user_sinr
+from scn.cran._static import static_coverage
+from scn.cran._static_simulation import simulate_static_coverage
+from scn.cran._user_centric import best_rho, pair_coverage
+from scn.cran._user_centric_simulation import simulate_pair_coverage
+
+__all__ = [
+    "PAIRED_SHARE",
+    "Clusters",
+    "KMeans",
+    "best_rho",
+    "cluster_sweep",
+    "compare_kmeans",
+    "coverage_map",
+    "generate_loads",
+    "hyperbolic_distance",
+    "kmeans",
+    "load_balance",
+    "min_cost_clusters",
+    "mutual_pairs",
+    "nearest_neighbours",
+    "neighbour_clusters",
+    "pair_coverage",
+    "pair_scale",
+    "partner_density",
+    "received_power",
+    "resource_points",
+    "sample_pairs",
+    "serving_pairs",
+    "simulate_pair_coverage",
+    "simulate_static_coverage",
+    "solo_regions",
+    "static_coverage",
+    "two_station_sinr",
+    "user_sinr",
+]

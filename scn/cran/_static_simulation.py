@@ -1,0 +1,65 @@
+"""Coverage with static pairs by simulation, of the true process or of its approximation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from scn.cran._arguments import threshold_list, unit_network
+from scn.cran._pair_process import PAIRED_SHARE, PROCESSES, draw_network
+from scn.cran._patches import estimate, exceeding, look
+from scn.cran._static import roles, unit_distance
+from scn.model._checks import Floats, Ints, Seed, choice, count, generator
+
+
+def simulate_static_coverage(
+    threshold: ArrayLike,
+    scheme: str | Sequence[str],
+    *,
+    distance: float | None = None,
+    path_loss: float = 4,
+    noise: float = 0,
+    density: float = 1,
+    power: float = 1,
+    process: str = "true",
+    samples: int = 100_000,
+    seed: Seed = 0,
+) -> pd.DataFrame:
+    """`static_coverage` by Monte Carlo on the "true" or the "approximate" `process` of `sample_pairs`.
+
+    Several schemes cost little more than one, and share their networks and fading. Under "none", the process's
+    stations do not cooperate. Memory is bounded, and the interference is that of the whole plane.
+
+    Returns a row for each `scheme` and `threshold`: `coverage`, and its 95% interval `coverage_low` to `coverage_high`.
+    """
+    levels, (beta, floor) = threshold_list(threshold), unit_network(path_loss, noise, density, power)
+    names = list(scheme) if np.ndim(scheme) else [scheme]
+    if not names:
+        raise ValueError("scheme must name at least one scheme")
+    schemes, r0 = [roles(name, distance) for name in names], unit_distance(distance, density)
+    process, rng = choice("process", process, PROCESSES), generator("seed", seed)
+
+    def draw(side: float, users: Floats) -> list[Ints]:
+        stations, partner = draw_network(side, process, rng)
+        view, own = look(stations, users, beta), np.arange(len(stations))
+        coin = rng.random(len(stations))
+        on = coin >= coin[partner]  # one of each pair, and every single
+        fading = rng.standard_exponential(len(view.gain))
+        first, second = view.nearest[:, 0], partner[view.nearest[:, 0]]
+        s1, s2 = rng.standard_exponential((2, len(users)))
+        if r0 is None:
+            s1 *= np.linalg.norm(stations[first] - users, axis=1) ** -beta
+            s2 *= np.linalg.norm(stations[second] - users, axis=1) ** -beta * (partner != own)[first]
+            fading *= (view.station != first[view.user]) & (view.station != second[view.user])
+            signal = {"none": s1, "near": s1, "nsc": s1 + s2, "off": np.where(on[first], s1, s2)}
+            signal |= {"max": np.maximum(s1, s2), "ph": (np.sqrt(s1) + np.sqrt(s2)) ** 2}
+        else:
+            signal, s2 = dict.fromkeys(("none", "nsc", "off"), s1 * r0**-beta), np.zeros(len(users))
+        both = view.total(fading) + view.far(beta, 1, rng)
+        half = view.total(fading * on[view.station]) + view.far(beta, 1 - PAIRED_SHARE / 2, rng)
+        others = {"none": both + s2, "nsc": both, "off": half}
+        return [exceeding(signal[serving] / (others[interfering] + floor), levels) for serving, interfering in schemes]
+
+    keys = {"scheme": np.repeat(np.array(names), len(levels)), "threshold": np.tile(levels, len(names))}
+    return pd.DataFrame(keys | estimate(count("samples", samples), draw))

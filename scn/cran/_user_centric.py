@@ -1,0 +1,133 @@
+"""Coverage when each user may ask their two nearest stations to cooperate (section 2.4), by quadrature.
+
+With t = r1/r2, v = πλr2² ~ Gamma(2) and powers in units of the second station's mean, interference and noise have the
+Laplace transform
+
+    L(s) = J(s)^b exp(-v A(s) - s (σ²/p) (v/πλ)^(β/2)),
+    J(s) = ρ²/(1+s) + (1-ρ²)/(1+s/2)²,        A(s) = ρ² F_1(s) + (1-ρ²) F_2(s/2),
+
+where b is 0 if the second station is cancelled and 1 if not. Coverage is
+
+    ∫_0^ρ 2t E[L(T t^β)] dt + ∫_ρ^1 2t ∫_0^1 E[L(s) - s L'(s)] du dt,    s = 2T / (√u t^(-β/2) + √(1-u))².
+
+The means over v depend on s alone, so they are tabulated once for a whole curve.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from tqdm import tqdm
+
+from scn.cran._arguments import Cancel, broadcast, cancellation, plain, threshold_list, thresholds, unit_network
+from scn.cran._integrals import fading_split, outside, panels, steps
+from scn.model._checks import Floats, floats, require
+
+_NEAREST = 1e-5  # the least t: 1e-10 of users lie below it
+
+
+def pair_coverage(
+    threshold: ArrayLike,
+    *,
+    rho: ArrayLike,
+    path_loss: float = 4,
+    noise: float = 0,
+    cancel: Cancel = False,
+    density: float = 1,
+    power: float = 1,
+) -> Any:
+    """P(SINR > `threshold`) under eq. 2.10 with Rayleigh fading, to within 1e-6. `threshold` and `rho` broadcast.
+
+    A user with r1 > ρ r2 is served by both stations, in phase and at half power each: `rho` = 1 is no cooperation.
+    `cancel` removes the second station's interference: never (False, as the thesis prints it), for cooperating users
+    (True), or "always". Interferers are marked independently: each sends one signal with probability ρ², and
+    otherwise two at half power.
+
+    Baccelli and Giovanidis, IEEE Trans. Wireless Communications, 2015, as presented in the thesis.
+    """
+    switch = floats("rho", rho)
+    require("rho", switch, (switch >= 0) & (switch <= 1), "between 0 and 1")
+    levels, switch = broadcast(threshold=thresholds(threshold), rho=switch)
+    (beta, floor), cancelled = unit_network(path_loss, noise, density, power), cancellation(cancel)
+    coverage = np.ones(levels.shape)
+    for value in tqdm(np.unique(switch[levels > 0]), unit="ρ", delay=2, leave=False):
+        chosen = (switch == value) & (levels > 0)
+        coverage[chosen] = _curve(levels[chosen], value, beta, floor, cancelled)
+    return plain(coverage)
+
+
+def best_rho(
+    threshold: ArrayLike,
+    *,
+    path_loss: float = 4,
+    noise: float = 0,
+    cancel: Cancel = False,
+    density: float = 1,
+    power: float = 1,
+) -> pd.DataFrame:
+    """For each `threshold`, the `rho` that maximises `pair_coverage`, to within about 0.001.
+
+    The other columns are that `coverage`, the `baseline` without cooperation or cancellation, and their difference,
+    `gain`. The maximum can be very flat, so that quite different ρ do almost as well.
+    """
+    from scipy.optimize import minimize_scalar
+
+    levels, grid = threshold_list(threshold), np.linspace(0, 1, 21)
+    model: dict[str, Any] = {"path_loss": path_loss, "noise": noise, "density": density, "power": power}
+    scan = pair_coverage(levels[:, None], rho=grid, cancel=cancel, **model)
+    rho, coverage = grid[scan.argmax(axis=1)], scan.max(axis=1)
+    for n, level in enumerate(tqdm(levels, unit="threshold", delay=2, leave=False)):
+        found = minimize_scalar(
+            lambda value, level=level: -pair_coverage(level, rho=value, cancel=cancel, **model),
+            bounds=(max(rho[n] - grid[1], 0), min(rho[n] + grid[1], 1)),
+            options={"xatol": 1e-3},
+        )
+        if -found.fun > coverage[n] + 1e-9:  # the search never tries its own ends, where the best ρ often is
+            rho[n], coverage[n] = found.x, -found.fun
+    baseline = pair_coverage(levels, rho=1, **model)
+    columns = {"threshold": levels, "rho": rho, "coverage": coverage, "baseline": baseline}
+    return pd.DataFrame(columns | {"gain": coverage - baseline})
+
+
+def mark_transform(s: Floats, rho: float) -> tuple[Floats, Floats]:
+    """J(s), the Laplace transform of one interferer's fading, and -s J'(s)."""
+    one, two = 1 / (1 + s), 1 / (1 + s / 2)
+    alone, shared = rho**2 * one, (1 - rho**2) * two**2
+    return alone + shared, alone * (s * one) + shared * (s * two)
+
+
+def _curve(levels: Floats, rho: float, beta: float, noise: float, cancelled: tuple[bool, bool]) -> Floats:
+    from scipy.interpolate import CubicSpline
+
+    split, width = math.log(max(rho, _NEAREST)), min(1, 3 / beta)
+    near, near_weight = panels(steps(math.log(_NEAREST), split, width), 8)
+    far, far_weight = panels(steps(split, 0, width), 8)
+    first, second, weight = fading_split()
+    alone, alone_weight = beta * near, 2 * np.exp(2 * near) * near_weight
+    paired = math.log(2) - 2 * np.log(np.outer(np.exp(-beta / 2 * far), first) + second).ravel()
+    paired_weight = np.outer(2 * np.exp(2 * far) * far_weight, weight).ravel()
+
+    logs = np.log(levels)
+    grid = steps(logs.min() + min(alone.min(), paired.min()) - 1, logs.max() + 2, 0.06)
+    single, double = (CubicSpline(grid, mean) for mean in _means(grid, rho, beta, noise, cancelled))
+    curve = [single(log + alone) @ alone_weight + double(log + paired) @ paired_weight for log in logs]
+    return np.clip(curve, 0, 1)
+
+
+def _means(logs: Floats, rho: float, beta: float, noise: float, cancelled: tuple[bool, bool]) -> tuple[Floats, Floats]:
+    """E[L(s)] for a user served alone, and E[L(s) - s L'(s)] for one who cooperates, at s = exp(`logs`)."""
+    s, d = np.exp(logs), 2 / beta
+    mark, slope = mark_transform(s, rho)
+    decay = 1 + rho**2 * outside(s, beta, 1) + (1 - rho**2) * outside(s / 2, beta, 2)
+    if noise == 0:
+        m1, m2 = decay**-2, 2 * decay**-3
+    else:  # m_k = ∫ v^k exp(-decay v - (reach v)^(β/2)) dv, by the trapezoid rule in the logarithm of a rescaled v
+        reach = np.exp(d * (logs + math.log(noise))) / np.pi
+        scale, step = 1 / (decay + reach), 0.8 / beta
+        y = np.exp(np.arange(-11, 4, step))
+        terms = np.exp(-np.outer(decay * scale, y) - np.outer((reach * scale) ** (beta / 2), y ** (beta / 2)))
+        m1, m2 = step * scale**2 * (terms @ y**2), step * scale**3 * (terms @ y**3)
+    both = (1 + 2 * d) * m1 - d * mark * m2  # from s A' = d (A + 1 - J), and the noise term integrated by parts
+    return m1 if cancelled[0] else mark * m1, both if cancelled[1] else mark * both + slope * m1
