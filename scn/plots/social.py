@@ -35,7 +35,7 @@ def follower_graph(follows: ArrayLike, notes: Sequence[str]) -> Chart:
     ax.set_axis_off()
     for follower, leader in pairs.reshape(-1, 2):
         _arrow(ax, places[leader], places[follower], GREY, shrinkA=13, shrinkB=13, connectionstyle="arc3,rad=0.12")
-    ax.scatter(*places.T, 420, COLORS[0], zorder=3)
+    ax.scatter(places[:, 0], places[:, 1], 420, COLORS[0], zorder=3)
     for user, ((x, y), note) in enumerate(zip(places, notes, strict=True)):
         ax.text(x, y, str(user), color="w", ha="center", va="center_baseline", zorder=4)
         ax.text(x + (0.22 if x >= 0 else -0.22), y, note, ha="left" if x >= 0 else "right", va="center")
@@ -80,5 +80,5 @@ def rank_scatter(ranks: pd.DataFrame, x: str = "empirical", y: str = "model", ti
         ax.set(xscale=scale, yscale=scale, xlabel=f"Rank: {x}", ylabel=f"Rank: {y}", box_aspect=1)
         for axis in (ax.xaxis, ax.yaxis) if scale == "log" else ():
             plain_log_ticks(axis, 1, last)
-    ax.legend(loc="upper left")
+    ax.legend(loc="lower right")
     return Chart(figure, ranks[[x, y]].reset_index())

@@ -18,7 +18,6 @@ from scn.social._graph import Graph
 from scn.social._random import random_rates
 from scn.social._simulate import simulate
 
-_SCORED = 2000  # requests on which each cache is judged
 _SIZE, _BITRATE, _GAP = 16, 1, 4  # a file plays for 16 slots, and a request comes every 4 on average
 
 
@@ -28,6 +27,7 @@ def feed_caching(
     repetitions: int = 20,
     *,
     seed: Seed,
+    scored: int = 4000,
     cells: int = 8,
     storage_ratio: float = 0.1,
     views_per_post: float = 3,
@@ -38,8 +38,9 @@ def feed_caching(
 
     Each user has one file, to which all their posts link. A request is for the file behind a random post of the
     user's simulated Newsfeed, so the user popularity of the paper's eq. 2 is p, the Newsfeed shares. Each repetition
-    draws rates (`random_rates`, with `spread`) and a home cell for each user. All caches then serve the same later
-    requests, with a backhaul that carries half their mean demand and wireless links that carry four times all of it.
+    draws rates (`random_rates`, with `spread`) and a home cell for each user. All caches serve the same `scored`
+    requests, and learn from the time just before them, so counts have the advantage of knowing what is in the feeds
+    now. The backhaul carries half the mean demand, and the wireless links four times all of it.
 
     The policies rank files by:
 
@@ -72,28 +73,29 @@ def feed_caching(
     plain, catalog = influence(graph, 1, 1).newsfeed, Catalog(np.full(size, _SIZE), _BITRATE)
     if not plain.any():
         raise ValueError("graph has no edges, so every Newsfeed is empty and nothing is requested")
+    scored, now = count("scored", scored), int(observed[-1])
     demand, rows = _SIZE / _GAP, []
     streams = generator("seed", seed).spawn(count("repetitions", repetitions))
     for repetition, rng in enumerate(tqdm(streams, desc="Repetitions", delay=2, leave=False)):
         rates = random_rates(size, seed=rng, spread=spread)
         home = rng.permutation(size) % cells == np.arange(cells)[:, None]
         network = Network(home * 4 * demand / size, demand / 2 / cells, storage_ratio * _SIZE * size)
-        needed = int(observed[-1]) + _SCORED
+        needed = now + scored
         trace, time, user, file = _traffic(graph, rates, plain.any(axis=1), needed, views_per_post, off_feed, rng)
         label = rng.permutation(size)  # PropCaching settles ties by file number, which must carry no information
-        slots = np.sort(rng.integers(0, _GAP * _SCORED, _SCORED))
-        scored = pd.DataFrame({"time": slots, "user": user[-_SCORED:], "file": np.argsort(label)[file[-_SCORED:]]})
+        slots = np.sort(rng.integers(0, _GAP * scored, scored))
+        later = pd.DataFrame({"time": slots, "user": user[now:], "file": np.argsort(label)[file[now:]]})
 
-        judge = partial(_judge, network, catalog, label, scored)
+        judge = partial(_judge, network, catalog, label, later)
         fixed = {
             "graph": judge(_at_cells(network, plain)),
             "true rates": judge(_at_cells(network, influence(graph, *rates).newsfeed)),
             "random": judge(np.ones((cells, size))),
         }
         for seen in observed:
-            early = trace[trace["time"] < (time[seen - 1] if seen else 0)]
+            early = trace[trace["time"].between(time[now - seen], time[now], "left")]
             actions = np.bincount(early["repost"] * size + early["user"].cat.codes, minlength=2 * size)
-            counts = count_requests(network, size, user[:seen], file[:seen])
+            counts = count_requests(network, size, user[now - seen : now], file[now - seen : now])
             pooled = np.tile(counts.sum(axis=0), (cells, 1))
             learnt = {
                 "graph + posts": judge(_at_cells(network, influence(graph, *actions.reshape(2, -1) + 1).newsfeed)),
@@ -105,8 +107,8 @@ def feed_caching(
     return pd.DataFrame(rows, columns=columns)
 
 
-def _judge(network: Network, catalog: Catalog, label: Ints, scored: pd.DataFrame, score: Floats) -> tuple[float, float]:
-    run = deliver(network, catalog, scored, propcaching(network, catalog, normalise(score[:, label])))
+def _judge(network: Network, catalog: Catalog, label: Ints, later: pd.DataFrame, score: Floats) -> tuple[float, float]:
+    run = deliver(network, catalog, later, propcaching(network, catalog, normalise(score[:, label])))
     return run.hit_ratio, run.satisfaction
 
 

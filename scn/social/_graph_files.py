@@ -25,6 +25,9 @@ def _guess(rows: list[list[str]]) -> dict[str, int] | None:
     """Two ids, and after them nothing but numbers or dates, such as a weight or a time."""
     if len(rows[0]) < 2 or not all(rows[0][:2]) or not all(re.match(r"[-+.\d]", x) for r in rows[1:] for x in r[2:]):
         return None
+    numeric = [all(field.isdigit() for field in row[:2]) for row in rows]
+    if len(rows) > 2 and not numeric[0] and all(numeric[1:]):  # such as "node1,node2", which could also be two ids
+        return None
     return {"source": 0, "target": 1}
 
 
@@ -33,8 +36,8 @@ def _tidy(text: bytes) -> bytes:
 
     def comment(match: re.Match[bytes]) -> bytes:
         words = re.split(r"[\s,;|]+", match[1].decode().strip())
-        named = {at for found in EDGES.candidates(words[:2], {}).values() for at in found}
-        return match[1] if len(named) == 2 and len(words) <= 4 else b"#"
+        named = {at for found in EDGES.candidates(words[:4], {}).values() for at in found}
+        return match[1] if named == {0, 1} and len(words) <= 4 else b"#"
 
     if b"{" in text:
         text = _ATTRIBUTES.sub(b"", text)
@@ -47,15 +50,14 @@ EDGES = Schema(
         "follower": ("follower followerid followername", "subscriber subscriberid fan reader"),
         "leader": ("leader leaderid followee followeeid followed followedid following followingid follows",),
         "user": ("user userid username uid",),
-        "source": ("source sourceid src from fromid fromnode fromnodeid fromuser", "node1 user1 id1 userid1 nodeid1"),
-        "target": ("target targetid dst dest destination to toid tonode tonodeid touser",
-                   "node2 user2 id2 userid2 nodeid2"),
+        "source": ("source sourceid src from fromid fromnode fromnodeid fromuser",),
+        "target": ("target targetid dst dest destination to toid tonode tonodeid touser",),
     },
     required=(),
     example=("source", "target"),
     guess=_guess,
     tidy=_tidy,
-)  # fmt: skip
+)
 _PAIRS = [("follower", "leader"), ("follower", "user"), ("user", "leader"), ("source", "target")]
 
 
@@ -80,7 +82,7 @@ def read_graph(
         or source and target) to its header's. Usual names, and a file of two ids without a header, need neither.
     direction
         What an edge from source to target means: "follower_to_leader", "leader_to_follower" or "both". It is never
-        guessed, so it is needed unless the columns say who the follower is.
+        guessed, so it is needed unless the columns say who the follower is; then only "both" has an effect.
     delimiter, encoding, skip_damaged, max_bytes
         As in `scn.read_requests`.
     """

@@ -12,7 +12,7 @@ from scn.social._echoes import Echoes
 from scn.social._graph import Follows, Rates
 from scn.social._ranks import best_first, significant
 
-MAX_WORK = 3e9  # about a minute
+MAX_WORK = 2e9  # about a minute
 
 
 def psi_score(

@@ -69,7 +69,7 @@ def read_trace(
     -------
     In stable time order: `time` (seconds), `user` and `origin` (text, as categoricals with the same categories), and
     `repost`. The origin is missing where the reposted post is not in the trace. `attrs["left_out"]` counts the other
-    lines by reason.
+    lines by reason, and `attrs["sources"]` says how each file was read.
     """
     options = Options(columns, delimiter, encoding, decimal, date_order, time_format, skip_damaged, max_bytes)
     sheets = read_sheets(path, POSTS, options)
@@ -94,6 +94,9 @@ def read_trace(
     trace = pd.DataFrame({"time": table["time"].to_numpy(), "user": from_codes(user, ids)})
     trace = trace.assign(origin=from_codes(origin, ids), repost=repost)
     trace.attrs["left_out"] = account(sheets, skip_damaged)
+    trace.attrs["sources"] = [
+        {"name": s.name, "format": s.format, "columns": s.columns, "notes": s.notes} for s in sheets
+    ]
     return trace
 
 
@@ -111,7 +114,8 @@ def _convert(records: Records, options: Options) -> pa.Table:
     if {"date", "time"} <= set(has) and mask(pc.match_substring_regex(records.text("time")[:1000], r"^\d\d?:")).any():
         day = pc.replace_substring_regex(records.text("date"), r"[T ]00:00:00(\.0+)?$", "")
         stamps = pc.binary_join_element_wise(day, records.text("time"), " ")
-    time = read_times(stamps, has[clock], records.locate, options, records.decimal)[0]
+    time, assumed = read_times(stamps, has[clock], records.locate, options, records.decimal)
+    records.note(assumed)
     records.damage(np.isnan(time), clock)
     for name in ["user", *links[:-1]]:
         records.damage(records.empty(name), name)

@@ -24,12 +24,13 @@ def named(graph):
         "# Directed graph: a link from one user to another\n# Nodes: 3 Edges: 3\n# FromNodeId\tToNodeId\n"
         "010\t10\n10\tNA\nNA\t010\n",
         "# FromNodeId ToNodeId\n010 10\n# more\n10 NA\n\nNA 010\n",
+        "# source follows target\n010 10\n10 NA\nNA 010\n",
         "% asym unweighted\n% 3 3 3\n010 10\n10 NA\nNA 010\n",
         "Weight;Target;Source\r\n1,5;10;010\r\n1;NA;10\r\n1;010;NA\r\n".encode("utf-16"),
         gzip.compress(b"src,dst\n010,10\n10,NA\nNA,010\n010,10\n"),
         '{"from": "010", "to": 10}\n{"from": 10, "to": "NA"}\n{"from": "NA", "to": "010"}\n',
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_edge_lists(content, save):
     graph = social.read_graph(save(content), direction="follower_to_leader")
@@ -45,12 +46,26 @@ def test_edge_lists(content, save):
         ("followee,follower\nb,a\n", None),
         ("user_id,follower_id\nb,a\n", None),
         ("user,follows\na,b\n", None),
+        ("node1,node2\nb,a\n", {"follower": "node2", "leader": "node1"}),
         ("b a\n", ["leader", "follower"]),
         ("star,watcher\nb,a\n", {"follower": "watcher", "leader": "star"}),
     ],
 )
 def test_columns_can_give_the_direction(content, columns, save):
     assert named(social.read_graph(save(content), columns)) == {("a", "b")}
+
+
+def test_numbered_ids_are_not_taken_for_a_header(save):
+    graph = social.read_graph(save("user3 user1\nuser1 user2\n"), direction="follower_to_leader")
+    assert named(graph) == {("user3", "user1"), ("user1", "user2")}
+
+
+@pytest.mark.parametrize("write", ["to_parquet", "to_excel", "to_csv", "to_json"])
+def test_unknown_columns_get_a_hint_in_every_format(write, tmp_path):
+    options = {"orient": "records"} if write == "to_json" else {"index": False}
+    getattr(pd.DataFrame({"p": [1, 2, 3], "q": [2, 3, 1]}), write)(tmp_path / "edges.xlsx", **options)
+    with pytest.raises(ValueError, match="columns="):
+        social.read_graph(tmp_path / "edges.xlsx", direction="both")
 
 
 def test_tables_and_several_files(tmp_path):
@@ -78,6 +93,7 @@ def test_lines_left_out_are_counted(save):
         ("a a\n", "both", "at least 2 users"),
         ("a\nb\n", "both", "cannot tell the columns"),
         ("p,q\n1,2\n2,3\n", "both", "cannot tell the columns"),
+        ("node1,node2\n1,2\n2,3\n", "both", "cannot tell the columns"),
         ("follower,weight\na,1\n", None, "one of leaders"),
         ("follower,leader\na,b\n,c\n", None, "line 3"),
     ],
@@ -121,6 +137,7 @@ def test_dates_and_times_in_two_columns(save):
     assert trace["time"].tolist() == [0, 86460]
 
 
+@pytest.mark.slow
 def test_a_simulated_trace_survives_a_file(tmp_path):
     follows, *rates = plain.arguments("psi_four_users")
     graph = social.Graph(follows, 4, direction="follower_to_leader")

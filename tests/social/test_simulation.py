@@ -128,13 +128,13 @@ def test_random_graphs_have_the_laws_they_claim():
 @pytest.mark.slow
 def test_feed_caching_meets_its_known_limits():
     graph = social.random_graph(60, 4, seed=0, skew=1)
-    table = social.feed_caching(graph, [0, 30_000], RUNS, seed=0, cells=3)
+    table = social.feed_caching(graph, [0, 30_000], RUNS, seed=0, cells=3, scored=20_000)
     hits = table.pivot(index="repetition", columns=["requests", "policy"], values="hit_ratio")
     for policy in ("cell counts", "pooled counts"):
         assert_array_equal(hits[0, policy], hits[0, "random"])
     assert_array_equal(hits[0, "graph + posts"], hits[0, "graph"])
     for policy in ("cell counts", "graph + posts"):  # both learn the truth in the end
-        assert (hits[30_000, policy] - hits[30_000, "true rates"]).abs().mean() < 2000**-0.5
+        assert_within_noise((hits[30_000, policy] - hits[30_000, "true rates"]).to_numpy(), 0)
     assert (scn.gain(table, "true rates", "graph", "hit_ratio")["difference_low"] > 0).all()
 
 
