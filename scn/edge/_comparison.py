@@ -44,6 +44,7 @@ def compare_caching(
     *,
     q: float = 0.3,
     warmup: float = 0.5,
+    baseline: str | None = None,
 ) -> pd.DataFrame:
     """The hit ratio of each policy when the requests for `file` come from uniformly random places.
 
@@ -56,6 +57,8 @@ def compare_caching(
         probability `q`), "lazy", "every". Static: "top" (the most popular files), "geographic", "greedy".
     warmup
         The share of the requests, from the start, that is not scored.
+    baseline
+        One of `policies`. It adds each policy's `lead` over it, with a paired interval in `lead_low` and `lead_high`.
 
     Returns
     -------
@@ -66,6 +69,8 @@ def compare_caching(
     a, rng, capacity = pmf("popularity", popularity), generator("rng", rng), count("capacity", capacity, 0)
     files, q = indices("file", file, len(a)), number("q", q, 0, 1, strict=True)
     names = check_policies(policies, _POLICIES)
+    if baseline is not None:
+        choice("baseline", baseline, names)
     skipped = int(number("warmup", warmup, 0, 1) * files.size)
     if files.ndim != 1 or len(files) - skipped < 2:
         raise ValueError(f"file must be a sequence with at least 2 requests left after warmup={warmup}")
@@ -73,7 +78,7 @@ def compare_caching(
     # Places get a stream of their own: `file` may come from the same seed, and would then decide the place.
     places, *others = rng.spawn(1 + len(_POLICIES))
     region = places.choice(cover.regions, len(files), p=layout.share)
-    streams, rows = dict(zip(_POLICIES, others, strict=True)), []
+    streams, rows, scored = dict(zip(_POLICIES, others, strict=True)), [], {}
     for name in names:
         theory = None
         if name in ONLINE:
@@ -91,9 +96,13 @@ def compare_caching(
                 b = geographic_placement(a, p if name == "geographic" else [0, 1], capacity)
                 cache, theory = drawn_cache(b, layout.stations, streams[name]), hit_probability(a, p, b)
             hit = np.array([cache[list(stations)].any(axis=0) for stations in layout.regions])[region, files]
-        rows.append([name, *block_mean(hit[skipped:]), theory])
+        scored[name] = hit[skipped:].view(np.int8)
+        rows.append([name, *block_mean(scored[name]), theory])
     columns = ["policy", "hit_ratio", "hit_ratio_low", "hit_ratio_high", "theory"]
-    return pd.DataFrame(rows, columns=columns).astype({"theory": float})
+    table = pd.DataFrame(rows, columns=columns).astype({"theory": float})
+    if baseline is not None:
+        table[["lead", "lead_low", "lead_high"]] = [block_mean(hit - scored[baseline]) for hit in scored.values()]
+    return table
 
 
 def check_policies(policies: Sequence[str], known: Sequence[str]) -> list[str]:

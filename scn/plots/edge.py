@@ -83,6 +83,7 @@ def devices(table: pd.DataFrame, chosen: Mapping[str, int]) -> Chart:
         )
     ax.plot(0, 0, "*", color=INK, markersize=12, label="requester")
     ax.margins(0.12)
+    ax.set_adjustable("datalim")
     figure.legend(loc="outside right center")
     rules = [" ".join(rule for rule, row in chosen.items() if row == at) for at in table.index]
     return Chart(figure, table.assign(chosen_by=rules).reset_index(drop=True))

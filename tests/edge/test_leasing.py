@@ -156,6 +156,12 @@ def test_the_bound_approaches_the_linear_program():
     assert relaxed * (1 - 1e-7) <= result.bound <= relaxed * 1.005
 
 
+@pytest.mark.parametrize("method", ["milp", "benders", "heuristic"])
+def test_files_that_overflow_by_a_byte_are_not_both_stored(method):
+    result = edge.lease([[0]], [[5, 4, 1]], [5e9, 5e9 + 1, 1e9], capacity=1e10, price=0, method=method)
+    assert result.placement.tolist() == [[True, False, True]]
+
+
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
 def test_units_do_not_matter(scale):
     instance = small(0)

@@ -119,9 +119,10 @@ def test_comparison_without_overlap_reduces_to_single_caches():
 def test_comparison_in_full_overlap_pools_the_caches():
     layout, a = edge.disc_layout([[0, 0], [1, 0], [0, 1]], 5), scn.zipf(50, 1)
     file = np.random.default_rng(0).choice(50, 20_000, p=a)
-    table = edge.compare_caching(layout, file, a, 5, ["greedy", "top", "lru", "all"], 0, warmup=0)
+    table = edge.compare_caching(layout, file, a, 5, ["greedy", "top", "lru", "all"], 0, warmup=0, baseline="top")
     expected = [(file < 15).mean(), (file < 5).mean(), scn.replay(file, "lru", 5).mean()]
     np.testing.assert_allclose(table["hit_ratio"][[0, 1, 3]], expected)
+    np.testing.assert_allclose(table["lead"], table["hit_ratio"] - expected[1])
     assert table["theory"].isna().tolist() == [True, False, False, False]
 
 

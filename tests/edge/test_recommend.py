@@ -6,6 +6,7 @@ import pytest
 from scipy import sparse, stats
 from scipy.optimize import linprog
 
+import scn
 from scn import edge
 from scn.edge._recommending._batches import best_batches
 from tests.edge.reference import assert_share, case
@@ -94,6 +95,13 @@ def test_policy_iteration_matches_one_global_program(seed):
         np.testing.assert_allclose(result.item_quality * top_sums(u, batch), (r * u).sum(axis=1), atol=1e-9)
         views = p0 @ np.linalg.inv(np.eye(k) - stay * (follow / batch * r + (1 - follow) * p0)) * (1 - stay)
         assert (result.hit_rate, result.quality) == pytest.approx((views @ c, views @ result.item_quality))
+
+
+def test_very_long_sessions_on_a_large_catalogue_satisfy_their_equations():
+    u, cached = sparse.random_array((3000, 3000), density=0.003, rng=0), np.arange(3000) < 30
+    result = edge.recommend(u, cached, scn.zipf(3000, 0.7), follow=1, stay=0.999)
+    assert result.status == "optimal"
+    np.testing.assert_allclose(result.value, cached + 0.999 / 3 * result.frequencies @ result.value, rtol=1e-9)
 
 
 def test_viewers_hit_at_the_predicted_rate_which_is_not_equation_3_18():

@@ -20,6 +20,7 @@ def lagrangian_bound(problem: Problem, x: Bools, until: float) -> float:
     """
     load, value, demand = problem.loads(x, 1e-5), problem.objective(x), problem.demand
     pi = problem.slope(load).mean() * np.minimum(problem.reach @ x / 2, 1)
+    pi[np.diff(problem.cover.start) == 1] = 0  # a lone station cannot serve a demand twice
     best, pace, stalled, direction = np.inf, 1.0, 0, np.zeros_like(pi)
     for step in tqdm(range(_STEPS), "bound", delay=2, leave=False):
         constant, slopes = problem.dual(load, pi)

@@ -54,6 +54,10 @@ class _Program:
                 if solution.x is None:
                     break
                 x = solution.x[: self.cells].reshape(problem.fits.shape) > 0.5
+                if (overfull := x @ problem.size > problem.room).any():  # by less than HiGHS's tolerance
+                    for m in np.flatnonzero(overfull):
+                        self.limit((x * (np.arange(len(x)) == m)[:, None]).reshape(1, -1), None, x[m].sum() - 1)
+                    continue
                 if problem.hits(x) >= problem.least_hits * (1 - 1e-8) and (value := problem.objective(x)) > lower:
                     best, lower = x, value
                 history.append((lower, max(lower, upper)))

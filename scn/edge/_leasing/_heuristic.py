@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 from tqdm import tqdm
@@ -111,8 +112,14 @@ def _search_concave(problem: Problem, until: float) -> Bools:
     """Start from the best of several linear answers; then try each station's best few files, judged exactly."""
     stations = len(problem.capacity)
     slopes = problem.slope(problem.demand.sum() / stations * np.append(0, np.geomspace(0.01, 1, 10)))
-    starts = [_search_linear(replace(problem, price=problem.price / mu), until, 0) for mu in slopes[slopes > 0]]
-    value, x = max(((problem.objective(x, 1e-5), x) for x in [problem.empty(), *starts]), key=lambda pair: pair[0])
+
+    def start(price: float, rounds: int) -> tuple[float, float, Bools]:
+        x = _search_linear(replace(problem, price=price), until, rounds)
+        return problem.objective(x, 1e-5), price, x
+
+    starts = [start(price, 0) for price in np.unique(problem.price / slopes[slopes > 0])]
+    starts += [start(price, 3) for _, price, _ in sorted(starts, key=itemgetter(0))[-2:]]
+    value, _, x = max([(problem.objective(problem.empty()), 0.0, problem.empty()), *starts], key=itemgetter(0))
     m = idle = 0
     with tqdm(desc="stations", delay=2, leave=False) as progress:
         while idle < stations and time.monotonic() < until:

@@ -115,6 +115,7 @@ def solve(problem: Problem, method: str, until: float, iterations: float = math.
     exact = (direct if method == "milp" else benders)(problem, now + 0.8 * (until - now), iterations)
     if exact.status != "timed out":
         return exact
-    quick = heuristic(problem, until)  # on a large network, HiGHS may not have got past the empty placement
+    # On a large network HiGHS may overrun its limit and still not get past the empty placement.
+    quick = heuristic(problem, time.monotonic() + 0.2 * (until - now))
     feasible = [x for x in (exact.x, quick.x) if x is not None and problem.hits(x) >= problem.least_hits * (1 - 1e-8)]
     return exact._replace(x=max(feasible, key=problem.objective, default=None), bound=min(exact.bound, quick.bound))

@@ -163,10 +163,15 @@ def recommend(
 
 def _discounted(step: Any, reward: Floats, discount: float) -> Floats:
     """The x with x = reward + step x, where `step` shrinks every vector by `discount`."""
-    if discount > 0.995:
-        from scipy.sparse.linalg import splu
+    if discount > 0.995:  # plain iteration would crawl, and a factorisation of a large graph fills in
+        from scipy.sparse.linalg import gcrotmk, splu
 
-        return splu(sparse.csc_array(sparse.eye_array(len(reward)) - step)).solve(reward)
+        system = sparse.csc_array(sparse.eye_array(len(reward)) - step)
+        if len(reward) > 2000:
+            x, failed = gcrotmk(system, reward, rtol=1e-14 / (1 - discount), maxiter=200)
+            if not failed:
+                return x
+        return splu(system).solve(reward)
     x = reward
     for _ in range(math.ceil(math.log(1e-15) / math.log(max(discount, 1e-15)))):
         x = reward + step @ x
