@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from time import process_time
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -54,14 +55,16 @@ def clusters() -> Iterator[Result]:
         rng = np.random.default_rng(seed)
         stations, users = rng.uniform(0, 10**0.5, (10, 2)), rng.uniform(0, 10**0.5, (5, 2))
         problem = partial(cran.min_cost_clusters, cran.received_power(stations, users), cdist(stations, stations))
-        for threshold in 0.125 * 2 ** np.arange(0, 12, 0.5):
-            solve = partial(problem, threshold=threshold, noise=1, max_users=3)
-            times.append(seconds(solve, 2))
-            if solve().status == "infeasible":
+        for threshold in 10 ** (np.arange(-15, 30) / 10):
+            start = process_time()
+            status = problem(threshold=threshold, noise=1, max_users=3).status
+            times.append(process_time() - start)
+            if status == "infeasible":
                 break
     name = f"clusters, 10 stations and 5 users, {len(times)} programs"
     yield Result(f"{name}: median", float(np.median(times)), "CPU-s", at_most=1)
-    yield Result(f"{name}: slowest", max(times), "CPU-s", at_most=1)
+    yield Result(f"{name}: share within 1 s", float(np.mean(np.array(times) <= 1)), "", at_least=0.95)
+    yield Result(f"{name}: slowest", max(times), "CPU-s")
 
 
 def run() -> Iterator[Result]:

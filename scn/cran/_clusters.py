@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -67,6 +69,10 @@ def min_cost_clusters(
     if (target > 1 + 1e-9).all():  # silencing a shared station would then leave each of its users better off
         limit = np.minimum(limit, 1)
 
+    def acceptable(serving: Bools, budget: float) -> bool:
+        valid = (serving.sum(axis=0) <= limit).all() and meets(user_sinr(power, serving, noise=floor), target).all()
+        return bool(valid) and _total(serving, price) <= budget
+
     allowed = np.isfinite(price)
     positive = price[allowed & (price > 0)]
     unit = max(positive.min(), positive.max() / 1e9) if len(positive) else 1  # the solver's tolerances are absolute
@@ -82,10 +88,10 @@ def min_cost_clusters(
         serving = found.x[: power.size].reshape(power.shape) > 0.5
         failing = np.flatnonzero(~meets(user_sinr(power, serving, noise=floor), target))
         if not len(failing):
-            labels = _labels(_prune(serving, power, target, floor))
-            total = float(price[(labels[:, None] == labels)[np.triu_indices(stations, 1)]].sum())
+            serving = _tidy(serving, power, partial(acceptable, budget=_total(serving, price)))
+            total, sinr = _total(serving, price), user_sinr(power, serving, noise=floor)
             bound = total if found.status == "optimal" else min(bound, total)
-            return Clusters(found.status, total, bound, labels, serving, user_sinr(power, serving, noise=floor))
+            return Clusters(found.status, total, bound, _labels(serving), serving, sinr)
         rows += [exclusion(int(user), serving, power[user], target[user], floor[user]) for user in failing]
     return Clusters("timed out", math.inf, bound)
 
@@ -135,14 +141,34 @@ def _limits(max_users: ArrayLike | None, users: int, stations: int) -> Floats:
     return np.minimum(one_each("max_users", limit, stations, "stations"), users)
 
 
-def _prune(serving: Bools, power: Floats, target: Floats, noise: Floats) -> Bools:
-    """Drop, weakest first, the links that cost nothing but are not needed. That only ever helps the other users."""
-    links = -1
-    while links != (links := int(serving.sum())):
-        for user, station in np.argwhere(serving)[np.argsort(power[serving], kind="stable")]:
-            serving[user, station] = False
-            serving[user, station] = not meets(user_sinr(power, serving, noise=noise)[user], target[user])
-    return serving
+def _tidy(serving: Bools, power: Floats, acceptable: Callable[[Bools], bool]) -> Bools:
+    """Drop links, or move them to stronger stations, while that is `acceptable`.
+
+    Links are free, so among equally cheap solutions the solver may serve a user from across the map.
+    """
+    while True:
+        trials = (
+            _moved(serving, user, old, new)
+            for user, old in np.argwhere(serving)[np.argsort(power[serving], kind="stable")]
+            for new in (None, *np.argsort(-power[user], kind="stable"))
+            if new is None or (power[user, new] > power[user, old] and not serving[user, new])
+        )
+        if (better := next(filter(acceptable, trials), None)) is None:
+            return serving
+        serving = better
+
+
+def _moved(serving: Bools, user: int, old: int, new: int | None) -> Bools:
+    trial = serving.copy()
+    trial[user, old] = False
+    if new is not None:
+        trial[user, new] = True
+    return trial
+
+
+def _total(serving: Bools, price: Floats) -> float:
+    labels = _labels(serving)
+    return float(price[(labels[:, None] == labels)[np.triu_indices(len(labels), 1)]].sum())
 
 
 def _labels(serving: Bools) -> Ints:

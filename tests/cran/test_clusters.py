@@ -110,6 +110,11 @@ def test_without_noise_everyone_is_still_served():
     assert cran.min_cost_clusters([[1], [1]], 1, threshold=1, noise=0).status == "optimal"
 
 
+def test_of_equally_cheap_solutions_the_stronger_station_serves():
+    for gain in itertools.permutations([1, 2, 3]):
+        assert cran.min_cost_clusters([gain], 0, threshold=0.5, noise=1).serving[0].tolist() == [g == 3 for g in gain]
+
+
 def test_a_time_out_is_not_infeasibility(monkeypatch):
     found = cran.min_cost_clusters([[1, 1]], 1, threshold=1, noise=1, time_limit=1e-9)
     assert (found.status, found.cost, found.bound) == ("timed out", np.inf, 0)

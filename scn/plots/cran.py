@@ -1,0 +1,179 @@
+"""Maps for `scn.cran`: stations, their clusters and their coverage. Positions are n x 2 arrays."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Patch
+from numpy.typing import ArrayLike
+from scipy.spatial import ConvexHull, Voronoi
+
+from scn.model._checks import Floats, amounts, indices, one_each
+from scn.model._geometry import points
+from scn.plots._chart import Chart
+from scn.plots._curves import check_columns
+from scn.plots._style import COLORS, GREY, INK, MARKERS, SEQUENTIAL, new_figure, styled
+
+__all__ = ["associations", "coverage_maps", "groups", "neighbours", "pairings", "regions"]
+
+Window = tuple[float, float]  # the range of both x and y
+
+
+def _maps(names: Any, unit: str, title: str | None, window: Window | None = None) -> tuple[Any, Any]:
+    if not len(names):
+        raise ValueError("there must be at least one panel to draw")
+    size = min(3.5, 9.2 / len(names))
+    figure = new_figure(0.7 + size * len(names), size + 0.95 + 0.25 * bool(title), title)
+    axes = figure.subplots(1, len(names), squeeze=False, sharex=True, sharey=True)[0]
+    for ax, name in zip(axes, names, strict=True):
+        ax.set(title=name, xlabel=f"x ({unit})", aspect="equal", **({"xlim": window, "ylim": window} if window else {}))
+        ax.grid(False)
+    axes[0].set_ylabel(f"y ({unit})")
+    return figure, axes
+
+
+def _key(figure: Any, entries: Mapping[str, Any]) -> None:
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries))
+
+
+def _rows(places: Floats, **columns: Any) -> pd.DataFrame:
+    return pd.DataFrame({"x": places[:, 0], "y": places[:, 1]} | columns)
+
+
+def _borders(stations: Floats) -> tuple[Floats, Any]:
+    """The sides of the Voronoi cells, and the two stations that each divides. Four far points close every cell."""
+    far = stations.mean(axis=0) + 100 * (np.ptp(stations) or 1) * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+    cells = Voronoi(np.concatenate([stations, far]))
+    real = (cells.ridge_points < len(stations)).all(axis=1)
+    return cells.vertices[np.array(cells.ridge_vertices)[real]], cells.ridge_points[real]
+
+
+@styled
+def associations(
+    stations: ArrayLike, users: ArrayLike, solutions: Mapping[str, Any], unit: str = "1/√λ", title: str | None = None
+) -> Chart:
+    """Figure 2.1: a panel for each named result of `min_cost_clusters`, with its clusters and who serves whom."""
+    sites, places = points("stations", stations), points("users", users)
+    (figure, axes), tables = _maps(solutions, unit, title), [_rows(sites, kind="station"), _rows(places, kind="user")]
+    for ax, (name, solution) in zip(axes, solutions.items(), strict=True):
+        key = {"station": ax.scatter(*sites.T, 34, INK, marker="^", zorder=3)}
+        key["user"] = ax.scatter(*places.T, 24, COLORS[1], zorder=3)
+        if solution.labels is None:
+            continue
+        links = sites[np.argwhere(np.triu(solution.labels[:, None] == solution.labels, 1))]
+        user, station = np.nonzero(solution.serving)
+        serving = np.stack([sites[station], places[user]], axis=1)
+        for kind, lines, color, width in (("cooperation", links, COLORS[0], 2.6), ("service", serving, COLORS[1], 1)):
+            ax.add_collection(LineCollection(lines, colors=color, linewidths=width, alpha=0.8))
+            tables.append(_rows(lines[:, 0], to_x=lines[:, 1, 0], to_y=lines[:, 1, 1], kind=kind, panel=name))
+    _key(figure, key | {"same cluster": Line2D([], [], color=COLORS[0], lw=2.6), "serves": Line2D([], [], c=COLORS[1])})
+    return Chart(figure, pd.concat(tables, ignore_index=True))
+
+
+@styled
+def regions(
+    stations: ArrayLike, outlines: Mapping[str, Floats], shaded: ArrayLike, window: Window, unit: str = "1/√λ"
+) -> Chart:
+    """Figure 2.2: a panel for each named result of `solo_regions`, and the convex area that `shaded` points fill."""
+    sites, area = points("stations", stations), points("shaded", shaded)
+    area = area[ConvexHull(area, qhull_options="QJ").vertices] if len(area) > 3 else area
+    (figure, axes), tables = (
+        _maps(outlines, unit, None, window),
+        [_rows(sites, kind="station"), _rows(area, kind="pair")],
+    )
+    for ax, (name, shapes) in zip(axes, outlines.items(), strict=True):
+        seen = np.flatnonzero(((shapes >= window[0]) & (shapes <= window[1])).all(axis=2).any(axis=1))
+        ax.add_collection(PolyCollection(shapes[seen], facecolors="#cfe3f0", edgecolors=COLORS[0], linewidths=0.8))
+        ax.add_collection(LineCollection(_borders(sites)[0], colors=GREY, linewidths=0.6))
+        ax.fill(*area.T, color=COLORS[1], alpha=0.4, linewidth=0)
+        ax.scatter(*sites.T, 16, INK, marker="^", zorder=3)
+        owner = np.repeat(seen, shapes.shape[1])
+        tables.append(_rows(shapes[seen].reshape(-1, 2), kind="solo", panel=name, station=owner))
+    key = {"served alone": Patch(fc="#cfe3f0", ec=COLORS[0]), "cooperation": Patch(fc="w", ec=GREY)}
+    _key(figure, key | {"nearest to one pair of stations": Patch(fc=COLORS[1], alpha=0.4)})
+    return Chart(figure, pd.concat(tables, ignore_index=True).round(3))
+
+
+@styled
+def coverage_maps(stations: ArrayLike, table: pd.DataFrame, unit: str = "1/√λ", title: str | None = None) -> Chart:
+    """Figure 2.4: a panel for each column of probabilities in `table`, whose `x` and `y` form a grid."""
+    check_columns(table, "x", "y")
+    sites, names = points("stations", stations), table.columns.drop(["x", "y"])
+    figure, axes = _maps(names, unit, title)
+    for ax, name in zip(axes, names, strict=True):
+        grid = table.pivot(index="y", columns="x", values=name)
+        image = ax.contourf(grid.columns, grid.index, grid, np.linspace(0, 1, 11), cmap=SEQUENTIAL)
+        ax.contour(grid.columns, grid.index, grid, [0.5], colors="w", linewidths=0.9)
+        ax.set(xlim=(grid.columns[0], grid.columns[-1]), ylim=(grid.index[0], grid.index[-1]))
+        ax.scatter(*sites.T, 14, INK, marker="^")
+    figure.colorbar(image, ax=axes, label="Coverage probability (white line: 0.5)", shrink=0.8, pad=0.015)
+    return Chart(figure, table.reset_index(drop=True))
+
+
+@styled
+def neighbours(stations: ArrayLike, nearest: ArrayLike, window: Window, unit: str = "1/√λ") -> Chart:
+    """Figure 2.5, from `nearest_neighbours`: their graph, what makes a pair or a single, and the area each serves."""
+    sites = points("stations", stations)
+    own = np.arange(len(sites))
+    target = one_each("nearest", indices("nearest", nearest, len(sites)).astype(float), len(sites), "stations").astype(
+        int
+    )
+    paired, step = (target[target] == own) & (target != own), sites[target] - sites
+    names = ["Each joins its nearest neighbour", "A pair and a single", "Pairs, singles and their cells"]
+    figure, (graph, discs, cells) = _maps(names, unit, None, window)
+    graph.quiver(*sites.T, *step.T, angles="xy", scale_units="xy", scale=1, color=GREY, width=0.005)
+    reach, width = np.hypot(*step.T), window[1] - window[0]
+    for kind, color, spot in ((paired, COLORS[0], 0.3), (~paired, COLORS[1], 0.7)):
+        # One example of each, apart from the other and large enough to see.
+        misfit = np.hypot(*(sites - window[0] - spot * width).T) + 4 * np.abs(reach - width / 10)
+        for station in own[kind][np.argsort(misfit[kind])[:1]]:
+            for centre in (station, target[station]):
+                discs.add_patch(Circle(sites[centre], reach[station], fc=color, ec=color, alpha=0.25))
+    sides, between = _borders(sites)
+    inner = paired[between[:, 0]] & (target[between[:, 0]] == between[:, 1])
+    cells.add_collection(LineCollection(sides[~inner], colors=GREY, linewidths=0.6))
+    for ax in (discs, cells):
+        ax.add_collection(LineCollection(np.stack([sites, sites[target]], axis=1)[paired], colors=COLORS[0]))
+    for ax in (graph, discs, cells):
+        key = {"in a pair": ax.scatter(*sites[paired].T, 12, COLORS[0], zorder=3)}
+        key["single"] = ax.scatter(*sites[~paired].T, 12, COLORS[1], marker="s", zorder=3)
+    _key(figure, key)
+    return Chart(figure, _rows(sites, nearest=target, paired=paired))
+
+
+@styled
+def pairings(stations: ArrayLike, load: ArrayLike, pairs: Mapping[str, ArrayLike], unit: str = "m") -> Chart:
+    """A panel for each named result of `mutual_pairs`, over stations coloured by their `load`."""
+    sites = points("stations", stations)
+    table = _rows(sites, load=one_each("load", amounts("load", load), len(sites), "stations"))
+    figure, axes = _maps(pairs, unit, None)
+    for ax, (name, linked) in zip(axes, pairs.items(), strict=True):
+        ends, partner = indices("pairs", linked, len(sites)).reshape(-1, 2), np.arange(len(sites))
+        partner[ends] = ends[:, ::-1]
+        table[f"partner: {name}"] = partner
+        ax.add_collection(LineCollection(sites[ends], colors=COLORS[3], linewidths=2.6))
+        dots = ax.scatter(*sites.T, 9, table["load"], cmap=SEQUENTIAL, zorder=3)
+    figure.colorbar(dots, ax=axes, label="Load (share of capacity)", shrink=0.8, pad=0.015)
+    return Chart(figure, table)
+
+
+@styled
+def groups(
+    stations: ArrayLike, load: ArrayLike, labels: Mapping[str, ArrayLike], unit: str = "m", title: str | None = None
+) -> Chart:
+    """Figure 2.7: a panel for each named set of cluster labels. A station's marker grows with its `load`."""
+    sites = points("stations", stations)
+    table = _rows(sites, load=one_each("load", amounts("load", load), len(sites), "stations"))
+    area = (10 + 50 * table["load"].to_numpy() / (table["load"].max() or 1)) * min(1, 250 / len(sites)) ** 0.7
+    figure, axes = _maps(labels, unit, title)
+    for ax, (name, values) in zip(axes, labels.items(), strict=True):
+        group = one_each("labels", indices("labels", values, 2**53).astype(float), len(sites), "stations").astype(int)
+        table[f"cluster: {name}"] = group
+        for k in np.unique(group):
+            style = {"color": COLORS[k % len(COLORS)], "marker": MARKERS[(k + k // len(COLORS)) % len(MARKERS)]}
+            ax.scatter(*sites[group == k].T, area[group == k], linewidths=0, alpha=0.9, **style)
+    figure.supxlabel("Colour and shape: cluster. Size: load.")
+    return Chart(figure, table)
