@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -32,18 +33,27 @@ def search(problem: Problem, until: float) -> tuple[str, Bools]:
 def _search_linear(problem: Problem, until: float, rounds: int) -> Bools:
     """Best responses; then, to leave a local optimum, each station in turn chooses before its neighbours."""
     own, near = problem.reach.T.tocsr(), (problem.reach.T @ problem.reach).tocsr()
-    lists = own.indptr.astype(int), own.indices.astype(int), near.indptr.astype(int), near.indices.astype(int)
     stations, x = np.arange(len(problem.capacity)), problem.empty()
-    state = x, np.zeros(problem.demand.shape, np.int64)  # the second counts the holders in reach of each region
-    terms = problem.demand, problem.size, problem.room, problem.price, problem.unit * 1e-4
-    _refill(stations, *state, *lists, *terms)
+    holders = np.zeros(problem.demand.shape, np.int64)  # of each file, in reach of each region
+    lists = [array.astype(np.int64) for array in (own.indptr, own.indices, near.indptr, near.indices)]
+    state: list[Any] = [
+        x,
+        holders,
+        *lists,
+        problem.demand,
+        problem.size,
+        problem.room,
+        problem.price,
+        problem.unit / 1e4,
+    ]
+    _refill(stations, *state)
     for turn in tqdm(range(rounds * len(stations)), "stations", delay=2, leave=False):
         if time.monotonic() >= until:
             break
         lap, m = divmod(turn, len(stations))
         others = np.setdiff1d(near.indices[near.indptr[m] : near.indptr[m + 1]], m)
         if len(others):
-            _refill(np.append(m, np.roll(others[:: (-1) ** lap], -turn)), *state, *lists, *terms)
+            _refill(np.append(m, np.roll(others[:: (-1) ** lap], -turn)), *state)
     return x
 
 
