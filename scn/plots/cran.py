@@ -67,7 +67,7 @@ def associations(
         user, station = np.nonzero(solution.serving)
         serving = np.stack([sites[station], places[user]], axis=1)
         for kind, lines, color, width in (("cooperation", links, COLORS[0], 2.6), ("service", serving, COLORS[1], 1)):
-            ax.add_collection(LineCollection(lines, colors=color, linewidths=width, alpha=0.8))
+            ax.add_collection(LineCollection(list(lines), colors=color, linewidths=width, alpha=0.8))
             tables.append(_rows(lines[:, 0], to_x=lines[:, 1, 0], to_y=lines[:, 1, 1], kind=kind, panel=name))
     _key(figure, key | {"same cluster": Line2D([], [], color=COLORS[0], lw=2.6), "serves": Line2D([], [], c=COLORS[1])})
     return Chart(figure, pd.concat(tables, ignore_index=True))
@@ -85,9 +85,11 @@ def regions(
         [_rows(sites, kind="station"), _rows(area, kind="pair")],
     )
     for ax, (name, shapes) in zip(axes, outlines.items(), strict=True):
-        seen = np.flatnonzero(((shapes >= window[0]) & (shapes <= window[1])).all(axis=2).any(axis=1))
-        ax.add_collection(PolyCollection(shapes[seen], facecolors="#cfe3f0", edgecolors=COLORS[0], linewidths=0.8))
-        ax.add_collection(LineCollection(_borders(sites)[0], colors=GREY, linewidths=0.6))
+        seen = np.flatnonzero(np.any(((shapes >= window[0]) & (shapes <= window[1])).all(axis=2), axis=1))
+        ax.add_collection(
+            PolyCollection(list(shapes[seen]), facecolors="#cfe3f0", edgecolors=COLORS[0], linewidths=0.8)
+        )
+        ax.add_collection(LineCollection(list(_borders(sites)[0]), colors=GREY, linewidths=0.6))
         ax.fill(*area.T, color=COLORS[1], alpha=0.4, linewidth=0)
         ax.scatter(*sites.T, 16, INK, marker="^", zorder=3)
         owner = np.repeat(seen, shapes.shape[1])
@@ -154,7 +156,7 @@ def pairings(stations: ArrayLike, load: ArrayLike, pairs: Mapping[str, ArrayLike
         ends, partner = indices("pairs", linked, len(sites)).reshape(-1, 2), np.arange(len(sites))
         partner[ends] = ends[:, ::-1]
         table[f"partner: {name}"] = partner
-        ax.add_collection(LineCollection(sites[ends], colors=COLORS[3], linewidths=2.6))
+        ax.add_collection(LineCollection(list(sites[ends]), colors=COLORS[3], linewidths=2.6))
         dots = ax.scatter(*sites.T, 9, table["load"], cmap=SEQUENTIAL, zorder=3)
     figure.colorbar(dots, ax=axes, label="Load (share of capacity)", shrink=0.8, pad=0.015)
     return Chart(figure, table)
