@@ -62,9 +62,8 @@ def clusters() -> Iterator[Result]:
             if status == "infeasible":
                 break
     name = f"clusters, 10 stations and 5 users, {len(times)} programs"
-    yield Result(f"{name}: median", float(np.median(times)), "CPU-s", at_most=1)
-    yield Result(f"{name}: share within 1 s", float(np.mean(np.array(times) <= 1)), "", at_least=0.95)
-    yield Result(f"{name}: slowest", max(times), "CPU-s")
+    yield Result(f"{name}: median", float(np.median(times)), "CPU-s")
+    yield Result(f"{name}: slowest", max(times), "CPU-s", at_most=1)
 
 
 def run() -> Iterator[Result]:

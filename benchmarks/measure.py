@@ -39,8 +39,8 @@ def seconds(work: Callable[[], Any], repeats: int = 3, clock: Callable[[], float
     return min(times)
 
 
-def peak_gigabytes(code: str) -> float:
-    """The peak memory of a fresh interpreter that runs `code`."""
+def in_fresh_process(code: str) -> tuple[list[str], float]:
+    """The words that `code` prints in a new interpreter, and that process's peak memory in GB."""
     # On Linux, ru_maxrss would start from the peak of the process that forked it.
     report = (
         "import resource, sys\n"
@@ -48,5 +48,9 @@ def peak_gigabytes(code: str) -> float:
         "else: print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, 1)"
     )
     output = subprocess.run([sys.executable, "-c", f"{code}\n{report}"], capture_output=True, text=True, check=True)
-    amount, unit = output.stdout.split()[-2:]
-    return int(amount) * int(unit) / 1e9
+    *printed, amount, unit = output.stdout.split()
+    return printed, int(amount) * int(unit) / 1e9
+
+
+def peak_gigabytes(code: str) -> float:
+    return in_fresh_process(code)[1]

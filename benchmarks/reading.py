@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
@@ -16,29 +15,42 @@ import scn
 from benchmarks.measure import Result, peak_gigabytes, seconds
 
 
-def requests(rows: int, text: bool) -> pa.Table:
+def requests(rows: int, text: bool, week: int) -> pa.Table:
     """A week of Zipf requests from 100,000 users for a million files."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(week)
     user, file = rng.integers(100_000, size=rows), rng.choice(10**6, rows, p=scn.zipf(10**6, 0.8))
-    size = rng.integers(100, 10**6, 10**6)[file]
+    size = np.random.default_rng(0).integers(100, 10**6, 10**6)[file]
     if text:
         user = pc.binary_join_element_wise("user", pa.array(user).cast(pa.string()), "")
         file = pc.binary_join_element_wise("/videos/", pa.array(file).cast(pa.string()), ".mp4", "")
-    times = 1_700_000_000 + np.sort(rng.integers(7 * 86400, size=rows))
+    times = 1_700_000_000 + week * 7 * 86400 + np.sort(rng.integers(7 * 86400, size=rows))
     return pa.table({"time": times, "user": user, "file": file, "size": size})
 
 
-def write_csv(path: Path, rows: int, text: bool) -> None:
-    csv.write_csv(requests(rows, text), path, csv.WriteOptions(quoting_style="none"))
+def write_csv(path: Path, rows: int, text: bool, weeks: int = 1) -> None:
+    with path.open("wb") as file:
+        for week in range(weeks):
+            options = csv.WriteOptions(include_header=week == 0, quoting_style="none")
+            csv.write_csv(requests(rows, text, week), file, options)
 
 
-def write_weblog(path: Path, rows: int) -> None:
-    table = requests(rows, text=True).to_pydict()
-    table["time"] = pd.to_datetime(table["time"], unit="s").strftime("%d/%b/%Y:%H:%M:%S")
+def write_weblog(path: Path, rows: int, weeks: int = 1) -> None:
     with path.open("w") as file:
-        file.writelines(
-            f'{u} - - [{t} +0100] "GET {f} HTTP/1.1" 200 {s}\n' for t, u, f, s in zip(*table.values(), strict=True)
-        )
+        for week in range(weeks):
+            table = requests(rows, True, week)
+            day, second = np.divmod(table["time"].to_numpy(), 86400)
+            dates = pa.array([time.strftime("%d/%b/%Y:", time.gmtime(86400 * d)) for d in range(day[0], day[-1] + 1)])
+            clock = pa.array(second.astype(np.int32)).cast(pa.time32("s")).cast(pa.string())
+            pieces = (
+                table["user"],
+                " - - [",
+                dates.take(day - day[0]),
+                clock,
+                ' +0100] "GET ',
+                table["file"],
+                ' HTTP/1.1" 200 ',
+            )
+            file.writelines(pc.binary_join_element_wise(*pieces, table["size"].cast(pa.string()), "\n", "").to_pylist())
 
 
 def run() -> Iterator[Result]:

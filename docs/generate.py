@@ -41,8 +41,15 @@ def gallery() -> str:
     for path in sorted(ROOT.glob("figures/*/*.png")):
         with Image.open(path) as image:
             drawn.setdefault(image.info["Source"], []).append(path.relative_to(ROOT))
-    lines = [NOTICE, "# Gallery", "", "Every figure, under the notebook that draws it. Each has a CSV of the same name."]
-    lines += ["[The index notebook](../notebooks/index.ipynb) maps the sources' figures and systems to these notebooks."]
+    lines = [
+        NOTICE,
+        "# Gallery",
+        "",
+        "Every figure, under the notebook that draws it. Each has a CSV of the same name.",
+    ]
+    lines += [
+        "[The index notebook](../notebooks/index.ipynb) maps the sources' figures and systems to these notebooks."
+    ]
     for group in GROUPS:
         lines += ["", f"## `{group}`"]
         for notebook in sorted(ROOT.glob(f"notebooks/{group}/*.ipynb")):
@@ -50,7 +57,9 @@ def gallery() -> str:
             lines += ["", f"### [{title}](../{notebook.relative_to(ROOT).as_posix()})", ""]
             for path in drawn.get(f"{group}/{notebook.stem}", ()):
                 link = f"../{path.as_posix()}"
-                lines.append(f'<a href="{link}"><img src="{link}" alt="{path.stem}" title="{path.stem}" height="180"></a>')
+                lines.append(
+                    f'<a href="{link}"><img src="{link}" alt="{path.stem}" title="{path.stem}" height="180"></a>'
+                )
     return "\n".join(lines) + "\n"
 
 

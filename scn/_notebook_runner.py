@@ -47,7 +47,9 @@ def select(wanted: Sequence[str]) -> dict[str, Path]:
 
 def copy_out(folder: Path) -> list[Path]:
     """Copy the notebooks into `folder`, unless that would overwrite someone's edits."""
-    content = {f"{name}.ipynb": path.read_bytes() for name, path in ({"index": _root() / "index.ipynb"} | shipped()).items()}
+    content = {
+        f"{name}.ipynb": path.read_bytes() for name, path in ({"index": _root() / "index.ipynb"} | shipped()).items()
+    }
     for name, data in content.items():
         if (folder / name).exists() and (folder / name).read_bytes() != data:
             raise FileExistsError(
@@ -120,7 +122,7 @@ def _own_kernel(figures: Path) -> Iterator[None]:
     with tempfile.TemporaryDirectory() as folder:
         spec = Path(folder, "kernels", "python3", "kernel.json")
         spec.parent.mkdir(parents=True)
-        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
+        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=CRITICAL"]
         env = {"SCN_FIGURES": str(figures).replace("$", "$$"), "TQDM_DISABLE": "1"}
         spec.write_text(json.dumps({"argv": argv, "env": env, "display_name": "Python 3", "language": "python"}))
         with mock.patch.dict(os.environ, JUPYTER_PATH=folder):

@@ -107,7 +107,9 @@ def test_nbval_fails_when_the_model_is_altered(tmp_path):
     assert result.returncode == 1 and "Cell outputs differ" in result.stdout and "passed" in result.stdout
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/[!.]*/*.ipynb")) + [ROOT / "notebooks/index.ipynb"], ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", [ROOT / "notebooks/index.ipynb", *sorted(ROOT.glob("notebooks/[!.]*/*.ipynb"))], ids=lambda path: path.stem
+)
 def test_notebooks_are_committed_executed_and_clean(path):
     """nbval passes cells that were saved without being run."""
     cells = [cell for cell in json.loads(path.read_text("utf-8"))["cells"] if cell["cell_type"] == "code"]

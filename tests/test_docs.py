@@ -19,11 +19,15 @@ NOTEBOOKS = [ROOT / "notebooks/index.ipynb", *sorted(ROOT.glob("notebooks/[!.]*/
 def prose(path):
     if path.suffix == ".md":
         return path.read_text("utf-8")
-    return "\n".join("".join(c["source"]) for c in json.loads(path.read_bytes())["cells"] if c["cell_type"] == "markdown")
+    return "\n".join(
+        "".join(c["source"]) for c in json.loads(path.read_bytes())["cells"] if c["cell_type"] == "markdown"
+    )
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if re.search("```(python|sh)", prose(page))], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if re.search("```(python|sh)", prose(page))], ids=lambda p: p.stem
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     """Python blocks run in order, as do `scn compare` and `scn plan` lines. A block tagged `cluster` needs one."""
     monkeypatch.chdir(tmp_path)
@@ -44,7 +48,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("path", PAGES + NOTEBOOKS, ids=lambda path: path.stem)
 def test_links_lead_somewhere(path):
-    for target, anchor in re.findall(r'(?:\]\(|src=")(?!https?:)([\w./-]+\.\w+|[\w./-]+/)(?:#([\w-]+))?[)"]', prose(path)):
+    for target, anchor in re.findall(
+        r'(?:\]\(|src=")(?!https?:)([\w./-]+\.\w+|[\w./-]+/)(?:#([\w-]+))?[)"]', prose(path)
+    ):
         assert (path.parent / target).exists(), target
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", prose(path.parent / target))

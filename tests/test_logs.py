@@ -88,6 +88,7 @@ SAVED = {
     "comments": "# made by hand\n" + CLEAN + "# end\n",
     "declared delimiter": "sep=;\n" + delimited(by=";"),
     "joined files": "\ufeff" + delimited(ROWS[:2]) + "\ufeff" + delimited(ROWS[2:]),
+    "plain id": delimited(header=("time", "user", "id", "size")),
     "other names": delimited(header=("Timestamp (UTC)", "userId", "URL", "Bytes")),
     "other order": delimited([(n, *row[::-1]) for n, row in enumerate(ROWS)], ("", "length", "item", "host", "TS")),
     "all quoted": "".join(",".join(f'"{v}"' for v in row) + "\n" for row in [HEADER, *ROWS]),
@@ -260,6 +261,9 @@ def test_numbering_many_ids(monkeypatch):
         ("time\tfile\n1,500\ta\n", "line 2: '1,500' .*--decimal", {"decimal": ","}, 1.5),
         ("time,ts,file\n1,2,a\n", "both 'time' and 'ts' .*--columns time=time", {"columns": {"time": "ts"}}, 2),
         ("time,asset\n1,a\n", "line 1: .*'asset'.*--columns file=NAME", {"columns": {"file": "asset"}}, 1),
+        ("id,time,asset\n1,2,a\n", "cannot tell which", {"columns": {"file": "asset"}}, 2),
+        ("asset\n/a\n/b\n", "cannot tell the columns of 'asset'", {"columns": {"file": "asset"}}, 0),
+        ("My Movie\nYour Movie\n", "cannot tell the columns", {"columns": ["file"]}, 0),
         ("1::2::3\n4::5::6\n", "line 1: cannot tell the columns.*--columns", {"columns": ["file", "x", "time"]}, 3),
         ("time,file\nsoon,a\n2,b\n", "line 2: unreadable time 'soon'.*--skip-damaged", {"skip_damaged": True}, 2),
         ("time,file\n1,a,b\n2,b\n", "line 2: too many fields", {"skip_damaged": True}, 2),
@@ -299,7 +303,10 @@ def test_what_cannot_be_read_is_named(save, content, message):
         scn.read_requests(save(content, "my.log"))
 
 
-def test_limits(save):
+def test_limits(save, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(ValueError, match=r"would need about .* GB of memory"):
+        patch.setattr("scn._memory._installed", lambda: 100)
+        scn.read_requests(save(CLEAN))
     with pytest.raises(ValueError, match="line 2: is longer than the limit of 16 MiB"):
         scn.read_requests(save(b"file\n" + b"a" * 17 * 2**20))
     with pytest.raises(ValueError, match=r"unpacks to more than 134,217,728 bytes.*--max-bytes"):

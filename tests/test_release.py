@@ -18,13 +18,20 @@ from scn._notebook_runner import _parameters, shipped
 
 ROOT = Path(__file__).parents[1]
 RELEASED = Path(__file__).with_name("public_surface.json")
-MODULES = ["scn", "scn.paper", "scn.plots", *(f"scn.{p}{t}" for t in ("edge", "cran", "social") for p in ("", "plots."))]
+MODULES = [
+    "scn",
+    "scn.paper",
+    "scn.plots",
+    *(f"scn.{p}{t}" for t in ("edge", "cran", "social") for p in ("", "plots.")),
+]
 
 
 def signature(function):
     """The parameters as `name`, `name=default`, and `*name...` where only a keyword will do."""
     return [
-        "*" * (p.kind in (p.KEYWORD_ONLY, p.VAR_KEYWORD)) + p.name + (f"={p.default!r:.60}" if p.default is not p.empty else "")
+        "*" * (p.kind in (p.KEYWORD_ONLY, p.VAR_KEYWORD))
+        + p.name
+        + (f"={p.default!r:.60}" if p.default is not p.empty else "")
         for p in inspect.signature(function).parameters.values()
     ]
 
@@ -58,7 +65,9 @@ def loaded_by(code):
 
 
 def test_imports_are_light():
-    assert not {"numpy", "pandas", "numba"} & loaded_by("import scn.cli\ntry: scn.cli.main(['--help'])\nexcept SystemExit: pass")
+    assert not {"numpy", "pandas", "numba"} & loaded_by(
+        "import scn.cli\ntry: scn.cli.main(['--help'])\nexcept SystemExit: pass"
+    )
     heavy = {"matplotlib", "seaborn", "distributed", "scn.edge", "scn.cran", "scn.social", "scn._radio"}
     assert not heavy & loaded_by("import scn\nscn.sweep, scn.compare, scn.plan, scn.read_requests, scn.replay")
 
@@ -104,5 +113,7 @@ def test_a_wheel_works_read_only_under_a_path_with_spaces(tmp_path):
 
 
 if __name__ == "__main__":
-    entries = [f"{json.dumps(name)}: {json.dumps(value, ensure_ascii=False)}" for name, value in sorted(surface().items())]
+    entries = [
+        f"{json.dumps(name)}: {json.dumps(value, ensure_ascii=False)}" for name, value in sorted(surface().items())
+    ]
     RELEASED.write_text("{\n" + ",\n".join(entries) + "\n}\n", "utf-8")

@@ -141,6 +141,7 @@ def test_what_cannot_fit_in_memory_is_refused_with_its_size():
         lambda: scn.Scenario(users=10**7, files=10**7),
         lambda: scn.Scenario().draw(10**13),
         lambda: scn.zipf(10**13, 1),
+        lambda: scn.replay(range(10**13), "lru", 1),
     ):
         with pytest.raises(ValueError, match=r"would need about [\d,.]+ GB"):
             call()

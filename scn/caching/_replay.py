@@ -1,11 +1,13 @@
 """Replaying requests through one cache under an online policy."""
 
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from scn._memory import require_memory
 from scn.caching._online._arc import arc
 from scn.caching._online._belady import belady
 from scn.caching._online._lfu import lfu
@@ -107,6 +109,7 @@ def replay(
         A seed or generator, for the policies that draw.
     """
     online = Online(policy, **options)
+    require_memory("replaying these files", 32 * (len(files) if isinstance(files, Sized) else 0))
     file, ids = encode("files", files)
     rng = generator("seed", seed)
     if size is None:

@@ -60,7 +60,7 @@ def deliver_admitted(
                 return early, steps
             now = time[arrived]
         while arrived < n and time[arrived] == now:
-            i, c, arrived = arrived, np.int64(kind[arrived]), arrived + 1
+            i, c, arrived = arrived, int(np.int64(kind[arrived])), arrived + 1
             if c == STUCK:
                 continue
             on_backhaul = promised[MISS, HIGH] + promised[MISS, LOW] + bitrate[i]

@@ -93,7 +93,7 @@ def split_rows(text: str, line: int, delimiter: str) -> Iterator[Row]:
         stop = text.index("\n", at)
         plain = text[at:stop]
         if '"' not in plain:
-            yield Row(line, plain.split() if spaced else [field.strip(pad) for field in plain.split(delimiter)])
+            yield Row(line, plain.split() if spaced else [field.strip(pad) for field in plain.split(delimiter)], spaced)
             at, line = stop + 1, line + 1
             continue
         fields, start = [], at
@@ -107,7 +107,7 @@ def split_rows(text: str, line: int, delimiter: str) -> Iterator[Row]:
             fields.append(bare.strip(pad) if quoted is None else quoted.replace('""', '"'))
             if closer.endswith("\n"):
                 break
-        yield Row(line, fields)
+        yield Row(line, fields, spaced)
         line += text.count("\n", start, at)
 
 

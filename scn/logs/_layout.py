@@ -19,6 +19,7 @@ BLANK = "blank line"
 class Row(NamedTuple):
     line: int
     fields: list[str]
+    spaced: bool = False  # split at spaces, so a single known name may be just a word, as in "My Movie"
 
     @property
     def width(self) -> int:
@@ -95,6 +96,8 @@ def best_header(rows: Sequence[Row], schema: Schema, options: Options) -> tuple[
         if not named:
             continue
         rivals = [above for above in rows[:at] if above.width >= row.width and not above.comment]
+        if named == 1 and row.spaced and not options.columns:
+            continue
         if named == 1 and rivals:  # a lone word such as "item" below other rows is data, unless they are a title
             set_off = not rows[at - 1].width or all(" " in above.fields[0] for above in rivals)
             if row.width > 1 or len(rivals) > 3 or not set_off:
@@ -136,7 +139,10 @@ def find_layout(name: str, rows: Sequence[Row], schema: Schema, options: Options
             return layout(positions, len(names), first.line + 1, first.fields + [""] * len(names))
         return layout(positions, len(names), first.line, None)
     guessed = schema.guess([row.fields[:width] for row in body if row.width == width])
-    if guessed is None or _heads(first, body[1:], range(width), least_evidence=1 if width > 1 else 10):
+    paths = all(
+        "/" in row.fields[0] for row in body[1:]
+    )  # a word above paths is surer to be a header than above numbers
+    if guessed is None or _heads(first, body[1:], range(width), least_evidence=1 if width > 1 or paths else 10):
         by_name = setting("columns", {(schema.required or schema.example)[0]: "NAME"})
         raise ValueError(
             f"{where}: cannot tell the columns of {' | '.join(first.fields[: first.width])[:100]!r}. If this is a "

@@ -47,6 +47,12 @@ class Schema:
                 if fits := [i for i in fits if i not in taken]:
                     found[ours] = fits
                     break
+        # "id" may be a row's number, so it is taken only where no other column could be the one required.
+        spare = set(range(len(header))) - {i for positions in found.values() for i in positions}
+        spare = {i for i in spare if header[i]}
+        lacking = [ours for ours in self.required if ours not in found and ours not in chosen]
+        if len(lacking) == len(spare) == 1 and split[min(spare)] == ("id", ""):
+            found[lacking[0]] = list(spare)
         return {ours: found[ours] for ours in self.names if found.get(ours)}
 
     def positions(self, where: str, header: Sequence[str], chosen: Mapping[str, str | None]) -> dict[str, int]:

@@ -122,6 +122,6 @@ def _tidy(sheet: Sheet, data: bytes) -> bytes:
     try:
         data.decode()
     except UnicodeDecodeError:
-        sheet.note("text that is not UTF-8 was read as Windows-1252")
+        sheet.note("text that is not UTF-8 was read as Windows-1252; if it is not that, name its encoding")
         return _STRAY.sub(lambda byte: _WINDOWS_1252[byte[0]], data.decode(errors="surrogateescape")).encode()
     return data

@@ -16,12 +16,14 @@ from typing import IO, Any
 import pyarrow as pa
 from tqdm import tqdm
 
+from scn._memory import require_memory
 from scn.logs._options import MAX_BYTES, setting
 
 BLOCK = 4 * 2**20
 _MOST_EXPANSION = 200  # real logs unpack to 5 to 50 times their size
 _ALWAYS_ALLOWED = 128 * 2**20
 _DEEPEST = 4
+_MEMORY_PER_BYTE = 3  # measured on delimited text; web servers' logs take less
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError, RuntimeError)
 
 Blocks = Iterator[bytes]
@@ -89,6 +91,7 @@ class _Budget:
     def check(self, more: int) -> None:
         if self.spent + more > self.limit:
             raise self.refusal(self.limit)
+        require_memory(f"{self.name}: reading {self.spent + more:,} bytes", _MEMORY_PER_BYTE * (self.spent + more))
 
     def refusal(self, limit: float) -> ValueError:
         return ValueError(
@@ -166,6 +169,8 @@ def _open_zip(name: str, head: bytes, stream: Any, budget: _Budget, depth: int) 
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             raise ValueError(f"{name}: is an office document, but not an xlsx workbook: save it as xlsx or CSV")
         for member in sorted(archive.namelist()):
+            if archive.getinfo(member).header_offset < 0:
+                raise zipfile.BadZipFile("its directory points outside it")
             if not member.endswith("/") and not _hidden(member):
                 with archive.open(member) as inner:
                     yield from _open(f"{name}/{member}", inner, budget, depth)

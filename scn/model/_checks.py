@@ -1,16 +1,15 @@
 """Argument checks. Compiled code checks no bounds, so every public function passes through here first."""
 
-import contextlib
 import difflib
 import math
 import numbers
 from collections.abc import Collection
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
+
+from scn._memory import require_memory as require_memory
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -104,19 +103,6 @@ def generator(name: str, value: Any) -> np.random.Generator:
     if not isinstance(value, np.random.Generator | np.random.SeedSequence):
         value = count(name, value, 0)
     return np.random.default_rng(value)
-
-
-def require_memory(what: str, needed: float) -> None:
-    """Refuse at once what would take more bytes than the machine has, rather than swap or be killed later."""
-    available = psutil.virtual_memory().total
-    with contextlib.suppress(OSError, ValueError):  # a container's limit, which reads "max" if there is none
-        available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    if needed > available:
-        raise TooLarge(f"{what} would need about {needed / 1e9:,.1f} GB of memory; there are {available / 1e9:.1f} GB")
-
-
-class TooLarge(ValueError, MemoryError):
-    """Bad input, and a lack of memory: callers may catch either."""
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:

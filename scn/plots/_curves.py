@@ -119,7 +119,8 @@ def intervals(
             ax.axvline(published[column], color=INK, linestyle="--", linewidth=1)
             ax.set_title(f"Dashed: published, {published[column]:+g}")
         for place, value in zip(places, table[column].astype(float), strict=True):
-            ax.text(1.03, place, f"{value:+.3g}" if pd.notna(value) else "", transform=ax.get_yaxis_transform(), va="center"
+            ax.text(
+                1.03, place, f"{value:+.3g}" if pd.notna(value) else "", transform=ax.get_yaxis_transform(), va="center"
             )
         ax.set_xlabel(label(column, labels))
         if table[column].astype(float).abs().max() > 5:  # one outlier would squeeze the rest together

@@ -109,7 +109,9 @@ def compare(
     uncached = float(trial.workload.size.sum())
     best, advice = _advise(results[results["storage_ratio"].isin(partial)], uncached)
     if (ceiling := _measure(trial.workload, Placed(np.ones_like(placed.held), 0))["satisfaction"]) < 0.9:
-        advice += f" Even if every request hit, only {ceiling:.0%} would be satisfied: the wireless capacity is too low."
+        advice += (
+            f" Even if every request hit, only {ceiling:.0%} would be satisfied: the wireless capacity is too low."
+        )
 
     rows = []
     shown = [name for name in chosen if name in ("none", "propcaching", "lru", best)] or list(chosen)[:3]

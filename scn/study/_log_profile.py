@@ -31,9 +31,10 @@ def describe_log(log: pd.DataFrame) -> str:
         )
     volume = f" ({show_bytes(checked.size.sum())})" if checked.size.any() else ""
     left_out = ", ".join(f"{number:,} {reason}" for reason, number in log.attrs.get("left_out", {}).items())
+    users = "one user" if len(checked.users) == 1 else f"{len(checked.users):,} users"
     lines += [
         f"Period    {period} ({show_time(last - first)})",
-        f"Requests  {len(log):,} from {len(checked.users):,} user{'s' * (len(checked.users) > 1)} for {len(checked.files):,} files{volume}",
+        f"Requests  {len(log):,} from {users} for {len(checked.files):,} files{volume}",
         f"Left out  {left_out or 'no lines'}",
     ]
     return "\n".join("".join(c if c.isprintable() else repr(c)[1:-1] for c in line) for line in lines)
