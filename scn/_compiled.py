@@ -17,13 +17,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @functools.cache
-def _cache_folder(package: Path) -> str:
-    """A folder named after the package's sources.
+def _cache_folder(package: Path, imported: frozenset[Path]) -> str:
+    """A folder named after the package's sources, and those of the compiled helpers that a file imports.
 
-    numba notices edits only to a function's own file, not to the helpers it calls. A compiled function may
-    therefore call compiled helpers from its own package and from this file, and no others.
+    numba itself notices edits only to a function's own file, not to the helpers it calls.
     """
-    sources = [Path(__file__), *sorted(package.glob("*.py"))]
+    sources = sorted({Path(__file__), *package.glob("*.py"), *imported})
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     if numba.config.CACHE_DIR:
         root = Path(numba.config.CACHE_DIR)
@@ -39,7 +38,9 @@ def compiled(function: Function) -> Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
     if not numba.config.DISABLE_JIT:
         previous = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
+        helpers = (value.py_func for value in function.__globals__.values() if isinstance(value, type(dispatcher)))
+        imported = frozenset(Path(helper.__code__.co_filename) for helper in helpers)
+        numba.config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent, imported)
         with contextlib.suppress(RuntimeError):  # nothing is writable: compile in every process
             dispatcher.enable_caching()
         numba.config.CACHE_DIR = previous
