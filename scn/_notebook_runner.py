@@ -40,6 +40,8 @@ def select(wanted: Sequence[str]) -> dict[str, Path]:
                 raise FileNotFoundError(f"{item}: no such notebook")
             chosen[f"{Path(item).resolve().parent.name}/{Path(item).stem}"] = Path(item)
         else:
+            if len(named := [name for name in known if name.endswith(f"/{item}")]) == 1:
+                item = named[0]
             choice("notebook" if "/" in item else "group", item, list(known) if "/" in item else groups)
             chosen |= {name: path for name, path in known.items() if item in (name, name.split("/")[0])}
     return chosen

@@ -127,3 +127,25 @@ def test_bad_logs_are_named(log):
         scn.compare(log.assign(time=np.nan))
     with pytest.raises(ValueError, match="has no sizes, so backhaul in bytes needs file_size"):
         scn.compare(log.drop(columns="size"), backhaul="1 MB/s")
+
+
+def test_misleading_inputs_get_a_caution(log):
+    def cautions(table, **options):
+        return " ".join(s for s in scn.compare(table, ["lru"], [0.1], **options).settings if s.startswith("CAUTION"))
+
+    assert cautions(log) == ""
+    assert "--slot 60s" in cautions(log.assign(time=log["time"] // 60 * 60))
+    assert "--ignore-query" in cautions(log.assign(file=np.arange(len(log))))
+    assert "check its unit" in cautions(log, backhaul=1)
+
+
+def test_hits_on_files_nobody_has_asked_for_are_pointed_out(log):
+    fresh = log.assign(file=np.arange(len(log)))
+    assert "in advance" in scn.compare(fresh, ["propcaching"], [0.9]).advice
+    assert "100% of requests hit a file that nobody" in scn.plan(fresh, 0.5, [1]).advice
+    assert "in advance" not in scn.plan(fresh, 0.5, [1], "lru").advice + scn.compare(log, ["propcaching"], [0.5]).advice
+
+
+def test_storage_as_an_amount(log):
+    results = scn.compare(log, ["lru"], ["2 kB", "1 GB", "2 GB"]).results
+    assert results["storage"].tolist() == pytest.approx([2000, log.groupby("file")["size"].max().sum()])

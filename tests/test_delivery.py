@@ -31,7 +31,7 @@ def test_worked_cases(case):
 
 
 @each_rule
-@pytest.mark.parametrize("unit", [1, 0.1, 1e9 / 7, 1e-12])
+@pytest.mark.parametrize("unit", [0.1, *(pytest.param(unit, marks=pytest.mark.slow) for unit in (1, 1e9 / 7, 1e-12))])
 def test_agrees_with_exact_arithmetic_in_any_unit(sharing, source, unit):
     for seed in range(150):
         case = random_instance(seed)

@@ -200,6 +200,12 @@ def test_sites_of_one_server_keep_their_files_apart(save):
     assert log["file"].tolist() == ["a.example/café", "b.example/café"] and set(log["user"]) == {"ann"}
 
 
+def test_query_strings_and_partial_downloads(save):
+    path = save("url,status\n/a?t=1,200\n/a?t=2?,200\n/a,206\n")
+    assert scn.read_requests(path, ignore_query=True)["file"].tolist() == ["/a", "/a"]
+    assert "--statuses 200,206" in scn.describe_log(scn.read_requests(path))
+
+
 def test_oracle_general(save):
     records = [(7, 2**63 + 1, 512, 3), (8, 5, 0, -1), (9, 2**63 + 1, 512, -1)]
     log = scn.read_requests(save(b"".join(struct.pack("<IQIq", *record) for record in records)))

@@ -5,6 +5,8 @@ import pytest
 
 import scn
 
+pytestmark = pytest.mark.slow
+
 CLOUDPHYSICS = {  # hits at 100, 1,000 and 10,000 files
     "lru": [13657, 19049, 34434],
     "fifo": [12377, 18352, 34662],

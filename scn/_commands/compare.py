@@ -22,13 +22,18 @@ def declare(commands: Any) -> None:
         help="where results.csv and the figures go (default: scn-results)",
     )
     add(
-        "--policies", nargs="+", metavar="NAME", help="such as lru propcaching qlru:q=0.3 mine.py:Policy (default: all)"
+        "--policies",
+        "--policy",
+        nargs="+",
+        metavar="NAME",
+        help="such as lru propcaching qlru:q=0.3 mine.py:Policy (default: all)",
     )
     add(
         "--storage-ratios",
+        "--storage",
         nargs="+",
         metavar="R",
-        help="shares of the catalogue in each cell (default: 0 0.01 0.02 0.05 0.1 0.25 1)",
+        help="each cell's share of the catalogue, or an amount like 100GB (default: 0 0.01 0.02 0.05 0.1 0.25 1)",
     )
     add("--bound", action="store_true", help="also find the most that any schedule could satisfy")
     add("--pdf", action="store_true", help="also write each figure as a PDF")
@@ -44,7 +49,7 @@ def _compare(arguments: argparse.Namespace) -> None:
     if arguments.policies:
         options["policies"] = log_flags.policies(arguments.policies)
     if arguments.storage_ratios:
-        options["storage_ratios"] = log_flags.numbers("--storage-ratios", arguments.storage_ratios)
+        options["storage_ratios"] = log_flags.storage(arguments.storage_ratios)
     with staged(arguments.out) as scratch:
         log = log_flags.read_log(arguments)
         understood = scn.describe_log(log)

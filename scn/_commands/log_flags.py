@@ -1,12 +1,22 @@
 """The flags that say how to read a log and which network to lay over it."""
 
 import argparse
+import re
 import runpy
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-_READING = ("delimiter", "encoding", "decimal", "date_order", "time_format", "skip_damaged", "max_bytes")
+_READING = (
+    "ignore_query",
+    "delimiter",
+    "encoding",
+    "decimal",
+    "date_order",
+    "time_format",
+    "skip_damaged",
+    "max_bytes",
+)
 _NETWORK = ("cells", "slot", "backhaul", "wireless", "bitrate", "file_size", "learn", "sharing", "seed")
 
 
@@ -27,10 +37,16 @@ def declare_network(parser: argparse.ArgumentParser, backhaul: bool = True) -> N
 
 
 def declare_reading(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading the log", "Needed only where an error asks for them.").add_argument
+    add = parser.add_argument_group("reading the log", "Check the report that is printed first.").add_argument
     add("--columns", metavar="LIST", help="every column in order (user,file,rating,time), or ours=theirs (file=asset)")
     add("--methods", metavar="LIST", default="GET", help="the HTTP methods that count, or all (default: GET)")
-    add("--statuses", metavar="LIST", default="200", help="the HTTP statuses that count, or all (default: 200)")
+    add(
+        "--statuses",
+        metavar="LIST",
+        default="200",
+        help="the HTTP statuses that count, such as 200,206, or all (default: 200)",
+    )
+    add("--ignore-query", action="store_true", help="cut each file's id at its first ?")
     add("--delimiter", metavar="TEXT", help=r"what separates fields; \t for a tab")
     add("--encoding", metavar="NAME", help="such as cp1251 (default: Unicode, else Windows-1252)")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
@@ -50,6 +66,14 @@ def numbers(flag: str, values: Sequence[str]) -> list[float]:
         return [float(word) for word in words(values)]
     except ValueError:
         raise ValueError(f"{flag} must list numbers, got {' '.join(values)!r}") from None
+
+
+def storage(values: Sequence[str] | None) -> list[float | str] | None:
+    """Ratios, and amounts such as 100GB."""
+    amounts = [word if re.fullmatch(r"[\d.]+\s*[A-Za-z]{1,5}", word) else None for word in words(values or ())]
+    return [
+        a or numbers("--storage-ratios", [word])[0] for a, word in zip(amounts, words(values or ()), strict=True)
+    ] or None
 
 
 def network_options(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -23,7 +23,13 @@ def declare(commands: Any) -> None:
         help="where the frontier goes (default: scn-results)",
     )
     add("--policy", default="propcaching", metavar="NAME", help="as in scn compare (default: propcaching)")
-    add("--storage-ratios", nargs="+", metavar="R", help="shares of the catalogue in each cell")
+    add(
+        "--storage-ratios",
+        "--storage",
+        nargs="+",
+        metavar="R",
+        help="each cell's storage: shares of the catalogue, or for a log amounts such as 100GB",
+    )
     add("--storage-price", type=float, metavar="PRICE", help="of one GB")
     add("--backhaul-price", type=float, metavar="PRICE", help="of one Mbit/s, in the same currency and period")
     add("--pdf", action="store_true", help="also write the figure as a PDF")
@@ -48,8 +54,10 @@ def _plan(arguments: argparse.Namespace) -> None:
 
     options = log_flags.network_options(arguments)
     options |= {name: value for name in ("requests", "repetitions") if (value := getattr(arguments, name)) is not None}
-    ratios = log_flags.numbers("--storage-ratios", arguments.storage_ratios) if arguments.storage_ratios else None
+    ratios = log_flags.storage(arguments.storage_ratios)
     prices = {"storage_price": arguments.storage_price, "backhaul_price": arguments.backhaul_price}
+    if (arguments.storage_price is None) != (arguments.backhaul_price is None):
+        raise ValueError("--storage-price and --backhaul-price must be given together")
     policy = log_flags.policies([arguments.policy])
     with staged(arguments.out) as scratch:
         if not arguments.log:

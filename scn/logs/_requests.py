@@ -38,6 +38,7 @@ def read_requests(
     *,
     methods: Collection[str] | None = ("GET",),
     statuses: Collection[int] | None = (200,),
+    ignore_query: bool = False,
     delimiter: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -57,6 +58,8 @@ def read_requests(
         user, file, size, method, status) to its header's, where None ignores a column. Usual names need neither.
     methods, statuses
         Which lines are requests, where the log has those columns. None keeps all.
+    ignore_query
+        Cut each file's id at its first "?", for URLs that carry tokens.
     delimiter, encoding, decimal, date_order, time_format
         Settle what the file leaves ambiguous. `decimal` is "." or ","; `date_order` "dmy", "mdy" or "ymd";
         `time_format` "s", "ms", "us", "ns", "excel" or a strptime pattern.
@@ -75,6 +78,10 @@ def read_requests(
     wanted = {"method": _wanted("methods", methods, r"[A-Z_-]+"), "status": _wanted("statuses", statuses, r"\d{3}")}
     sheets = read_sheets(path, REQUESTS, options)
     pieces = [piece for records in gather(sheets) for piece in _convert(records, wanted, options)]
+    if ignore_query:
+        pieces = [
+            piece._replace(file=pc.replace_substring_regex(piece.file, r"(?s)^(.+?)\?.*", r"\1")) for piece in pieces
+        ]
     left_out = sum((sheet.left_out for sheet in sheets), Counter[str]())
     if not pieces:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in left_out.items())
@@ -115,6 +122,12 @@ def _filter(records: Records, name: str, wanted: list[str], known: str) -> None:
         return
     keep = pa.array([value for value, plain in values.items() if plain in wanted], pa.string())
     records.damage(records.empty(name), name)
+    if "206" in values.values() and "206" not in wanted:
+        ranges = mask(pc.is_in(column, pa.array([value for value, plain in values.items() if plain == "206"]))).sum()
+        hint = setting("statuses", [200, 206])
+        records.note(
+            f"{ranges:,} lines are partial downloads (206); {hint} counts each as a request for the whole file"
+        )
     records.skip(~mask(pc.is_in(column, keep)), f"{name} not {' or '.join(wanted)}")
 
 

@@ -13,7 +13,6 @@ from scn.study._log_model import LogModel
 from scn.study._log_profile import load_curve, popularity_curve
 from scn.study._policies import NAMES, resolve
 from scn.study._statistics import block_mean
-from scn.study._sweep import check_ratios
 from scn.study._trial import Placed
 
 LOG_RATIOS = (0, 0.01, 0.02, 0.05, 0.1, 0.25, 1)
@@ -54,7 +53,7 @@ class Comparison:
 def compare(
     log: pd.DataFrame,
     policies: Any = None,
-    storage_ratios: Iterable[float] | float = LOG_RATIOS,
+    storage_ratios: Iterable[float | str] | float | str = LOG_RATIOS,
     *,
     cells: int = 4,
     slot: float | str = 1,
@@ -72,7 +71,8 @@ def compare(
     Parameters
     ----------
     policies, storage_ratios
-        As in `sweep`; by default every built-in policy but "greedy".
+        As in `sweep`; by default every built-in policy but "greedy". Text such as "100 GB" in place of a ratio
+        is each cell's storage.
     cells, slot
         The number of cells, and the length of a slot in seconds or as text such as "100 ms".
     backhaul, wireless, bitrate
@@ -85,10 +85,11 @@ def compare(
     bound
         Whether to add the column `bound`: the `satisfaction_bound` of each policy's hits and misses.
     """
-    chosen, ratios = resolve(_DEFAULT if policies is None else policies), check_ratios(storage_ratios)
+    chosen = resolve(_DEFAULT if policies is None else policies)
     rates = {"backhaul": backhaul, "wireless": wireless, "bitrate": bitrate}
     model = LogModel(log, cells=cells, slot=slot, file_size=file_size, learn=learn, sharing=sharing, seed=seed, **rates)
-    trial, networks = model.trial, model.trial.networks(ratios)
+    trial, ratios = model.trial, model.ratios(storage_ratios)
+    networks = trial.networks(ratios)
     partial = sorted(ratio for ratio in ratios if 0 < ratio < 1) or sorted(ratios)
     middle = partial[(len(partial) - 1) // 2]
 
@@ -108,6 +109,8 @@ def compare(
     results = pd.DataFrame(rows)
     uncached = float(trial.workload.size.sum())
     best, advice = _advise(results[results["storage_ratio"].isin(partial)], uncached)
+    if best and model.foresight(at_middle[best].held) > 0.2 * at_middle[best].held.any(axis=1).mean():
+        advice += " Many of its hits are on files that nobody had asked for yet, which it must be given in advance."
     if (ceiling := _measure(trial.workload, Placed(np.ones_like(placed.held), 0))["satisfaction"]) < 0.9:
         advice += (
             f" Even if every request hit, only {ceiling:.0%} would be satisfied: the wireless capacity is too low."

@@ -1,6 +1,7 @@
 """The paper's model laid over a request log: cells, slots, a catalogue, capacities, and a past to learn from."""
 
 import zlib
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from scn.delivery._workload import SHARING, Workload
-from scn.model._checks import Floats, Ints, choice, count, floats, instance, number, require, require_memory
+from scn.model._checks import Bools, Floats, Ints, choice, count, floats, instance, number, require, require_memory
 from scn.model._ids import encode
 from scn.model._network import Catalog, Network
 from scn.model._popularity import count_requests, normalise
 from scn.model._requests import Requests
+from scn.study._sweep import check_ratios
 from scn.study._trial import Trial
 from scn.study._units import quantity, show_bytes, show_rate, show_time
 
@@ -114,10 +116,47 @@ class LogModel:
             new_rng=lambda: np.random.default_rng([seed, 1]),
         )
 
-        if (busy := len(np.unique(cell_of))) < self.cells:
-            self.settings.append(f"only {busy} of the {self.cells} cells have users")
-        if np.median(workload.size) < self.rates["bitrate"] * self.slot / 4:
-            self.settings.append("most requests last far less than a slot: if the times allow, try a shorter slot")
+        self.first = np.zeros(len(time), bool)  # of the scored requests: whether nobody had asked for the file before
+        self.first[np.unique(self.log.file, return_index=True)[1]] = True
+        self.first = self.first[self.split :]
+        self.settings += self._cautions(len(np.unique(cell_of)), demand)
+
+    def _cautions(self, busy_cells: int, demand: float) -> Iterator[str]:
+        """Signs that the results may not mean what they seem to."""
+        if busy_cells < self.cells:
+            yield f"only {busy_cells} of the {self.cells} cells have users"
+        if np.median(self.trial.workload.size) < self.rates["bitrate"] * self.slot / 4:
+            yield "most requests last far less than a slot: if the times allow, try a shorter slot"
+        steps = np.diff(self.log.time)
+        tick = steps[steps > 0].min(initial=np.inf)
+        if 5 * self.slot <= tick < np.inf and (steps == 0).mean() > 0.1:
+            yield (
+                f"CAUTION: times seem rounded to {tick:g} s, so requests arrive in false bursts and satisfaction is "
+                f"too low; use finer times, or --slot {tick:g}s"
+            )
+        if self.first.mean() > 0.9:
+            yield (
+                f"CAUTION: {self.first.mean():.0%} of the scored requests are for a file never seen before; "
+                "if the ids carry tokens after a '?', use --ignore-query"
+            )
+        for name in ("backhaul", "wireless"):
+            if 0 < self.rates[name] < demand / 100:
+                yield f"CAUTION: the {name} is {demand / self.rates[name]:,.0f} times below the demand; check its unit"
+
+    def ratios(self, storage: Any) -> list[float]:
+        """Storage ratios, from ratios or from amounts for each cell such as "100 GB"."""
+        listed = list(storage) if isinstance(storage, Iterable) and not isinstance(storage, str) else [storage]
+        if not any(isinstance(value, str) for value in listed):
+            return check_ratios(listed)
+        volume = self.catalog._volume
+        shares = (
+            min(quantity("storage", v, "bytes", zero=True) / volume, 1) if isinstance(v, str) else v for v in listed
+        )
+        return check_ratios(list(dict.fromkeys(shares)))
+
+    def foresight(self, held: Bools) -> float:
+        """The share of scored requests that hit a file which nobody had asked for before."""
+        return float((held.any(axis=1) & self.first).mean())
 
     def workload(self, requests: Requests, backhaul: float, wireless: float) -> Workload:
         """`requests` on a network with these total capacities, in bytes per second."""

@@ -46,7 +46,7 @@ class Plan:
 def plan(
     source: Scenario | pd.DataFrame,
     target: float = 0.95,
-    storage_ratios: Iterable[float] | float | None = None,
+    storage_ratios: Iterable[float | str] | float | str | None = None,
     policy: Any = "propcaching",
     *,
     storage_price: float | None = None,
@@ -91,8 +91,9 @@ def plan(
     elif isinstance(source, pd.DataFrame):
         for option in options.keys() - {"cells", "slot", "wireless", "bitrate", "file_size", "learn", "sharing"}:
             raise ValueError(f"{option} is no option of a log's plan")
-        ratios = check_ratios(LOG_RATIOS if storage_ratios is None else storage_ratios)
-        sample = LogSample(LogModel(source, seed=seed, **options), run, ratios)
+        model = LogModel(source, seed=seed, **options)
+        ratios = model.ratios(LOG_RATIOS if storage_ratios is None else storage_ratios)
+        sample = LogSample(model, run, ratios)
     else:
         raise TypeError(f"source must be a Scenario, or a log from read_requests; got {type(source).__name__}")
 
@@ -103,6 +104,7 @@ def plan(
         raise ValueError(
             f"target={target:g} cannot be reached with any backhaul: satisfaction stops at {best['satisfaction']:.3f}. "
             f"The bottleneck is {best['bottleneck']}"
+            + "".join(f". Note: {line}" for line in sample.settings if line.startswith(("wireless", "CAUTION")))
         )
     amounts = ["backhaul", "least", "least_low", "least_high"]
     frontier = frontier[["storage_ratio", "storage_gb", *amounts, *frontier.filter(like="satisfaction"), "bottleneck"]]
@@ -111,7 +113,8 @@ def plan(
     if prices:
         frontier["cost"] = prices[0] * frontier["storage_gb"] + prices[1] * frontier["backhaul"]
         cheapest = frontier.loc[frontier["cost"].idxmin()]
-    return Plan(frontier, cheapest, (f"policy {name}", *sample.settings), _advise(frontier, cheapest, target))
+    advice = _advise(frontier, cheapest, target) + sample.caveat
+    return Plan(frontier, cheapest, (f"policy {name}", *sample.settings), advice)
 
 
 def _point(sample: Sample, k: int, target: float) -> dict[str, Any]:

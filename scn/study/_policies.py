@@ -153,6 +153,10 @@ def _plain(policy: Any) -> Any:
     policy = next((name for function, name in _FUNCTIONS.items() if policy is function), policy)
     if isinstance(policy, Online | Refreshed):
         return policy
+    if hasattr(policy, "evict") and not callable(policy):
+        raise ValueError(
+            f"policies holds an instance of {type(policy).__name__}: pass the class, as each cell needs its own"
+        )
     return named(policy) if not callable(policy) else Online(policy) if hasattr(policy, "evict") else policy
 
 

@@ -27,6 +27,7 @@ class Sample:
 
     random: bool  # whether there are fresh draws to be had
     settings: list[str]
+    caveat = ""
 
     def __init__(self, runs: Runs, ratios: list[float], slots: float, mbit: float, slot: float) -> None:
         self.runs, self.ratios, self.slots, self.mbit, self.to_mbit = runs, ratios, slots, mbit, mbit / slot
@@ -99,6 +100,13 @@ class LogSample(Sample):
         slots = max(int(model.trial.workload.requests.time[-1]), 1)
         super().__init__([_place(model.trial, policy, ratios)], ratios, slots, mbit=8e-6, slot=model.slot)
         self.settings = [line for line in model.settings if not line.startswith("backhaul")]
+        unseen = {ratio: model.foresight(placed.held) for ratio, placed in zip(ratios, self.runs[0][1], strict=True)}
+        if unseen[top := max(ratios)] >= 0.01:
+            self.caveat = (
+                f" This takes the whole catalogue to be known, and stored in advance at no cost: at ratio {top:g}, "
+                f"{unseen[top]:.0%} of requests hit a file that nobody had asked for yet. For a plan without that, "
+                "choose an online policy such as lru."
+            )
 
     def measure(self, k: int, backhaul: float, attempt: int = 0) -> Estimate:
         ((workload, placed),) = self.runs

@@ -48,6 +48,7 @@ def gain(
     """
     _check(table)
     names = list(table["policy"].unique())
+    policy, baseline = (getattr(given, "__name__", given) for given in (policy, baseline))
     choice("metric", metric, [column for column in table if column not in ("policy", "repetition", *_POINT)])
     indexed = table.set_index([*_POINT, "repetition"])
     pairs = pd.DataFrame(
