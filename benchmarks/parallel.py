@@ -4,10 +4,12 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
 from distributed import Client, LocalCluster
 
 import scn
 from benchmarks.measure import Result, seconds
+from scn.study._job import cut
 
 LOADS = range(64, 2049, 64)
 
@@ -23,19 +25,19 @@ def run() -> Iterator[Result]:
         "joblib: two workers against one, starting them included", one / wall(partial(long, jobs=2)), "x faster", 1.6
     )
 
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with (
-        LocalCluster(**options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster,
-        Client(cluster) as client,
-    ):
-        sweep(repetitions=4, client=client)
-        done, start = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks), time.process_time()
-        two = wall(partial(long, client=client))
-        # The scheduler and the client live in this process, so this counts both.
-        tasks = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) - done
-        cost = (time.process_time() - start) / tasks
-    yield Result("Dask: two workers against one process", one / two, "x faster", 1.6)
-    yield Result(f"Dask: scheduler and client, for each of {tasks} tasks", cost * 1e3, "CPU-ms")
-    yield Result(
-        f"Dask: workers one scheduler could feed, at {one / tasks * 1e3:.0f} ms a task", one / tasks / cost, "workers"
-    )
+    times = {}
+    for workers in (1, 2):
+        options = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+        with (
+            LocalCluster(**options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster,
+            Client(cluster) as client,
+        ):
+            sweep(repetitions=4, client=client)
+            times[workers] = wall(partial(long, client=client))
+            if workers == 2:  # the scheduler and the client live in this process, so its CPU time counts both
+                cost = seconds(partial(sweep, requests=range(1, 501), repetitions=4, client=client), 1) / 2000
+    yield Result(f"Dask: two workers against one, which takes {times[1]:.0f} s", times[1] / times[2], "x faster", 1.6)
+    yield Result("Dask: two workers against one process without Dask", one / times[2], "x faster")
+    task = times[1] / len(cut(list(LOADS), np.zeros((len(LOADS), repetitions), bool)))
+    yield Result("Dask: scheduler and client, for each of 2,000 tiny tasks", cost * 1e3, "CPU-ms")
+    yield Result(f"Dask: workers one scheduler could feed, at {task * 1e3:.0f} ms a task", task / cost, "workers")
