@@ -27,12 +27,12 @@ $(READY): requirements.txt pyproject.toml
 	@touch $@
 
 # A notebook's stamp depends on the files it wrote too, so deleting or overwriting one runs it again.
-# With PDF=1, a notebook last run without it runs again.
+# claims.csv is left out, since every notebook rewrites it. With PDF=1, a notebook last run without it runs again.
 build/made/%: notebooks/%.ipynb $(READY) $(CORE) $$(filter scn/$$(*D)/% $$(if $$(filter edge cran,$$(*D)),scn/_radio/%),$$(SOURCES)) \
 		$(if $(wildcard figures/claims.csv),,FORCE) $$(if $$(PDF),$$(if $$(wildcard build/made/$$*.pdf),,FORCE))
 	@mkdir -p $(@D)
 	$(BIN)/scn figures $* --out figures $(PDF_FLAG) > $@.list
-	@awk '{print "$@: " $$0; print $$0 ":"}' $@.list > $@.d
+	@awk '!/\/claims.csv$$/ {print "$@: " $$0; print $$0 ":"}' $@.list > $@.d
 	@rm -f $@.list $@.pdf; touch $@ $(if $(PDF),$@.pdf)
 -include $(STAMPS:=.d)
 

@@ -6,6 +6,7 @@ import shutil
 import tempfile
 
 os.environ["TQDM_DISABLE"] = "1"  # progress bars show timings, which never repeat
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # as under `scn figures`
 if "SCN_FIGURES" not in os.environ:  # a check must not overwrite the committed figures
     os.environ["SCN_FIGURES"] = tempfile.mkdtemp(prefix="scn-figures-")
     atexit.register(shutil.rmtree, os.environ["SCN_FIGURES"], ignore_errors=True)

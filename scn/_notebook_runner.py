@@ -126,6 +126,7 @@ def _own_kernel(figures: Path) -> Iterator[None]:
         spec.parent.mkdir(parents=True)
         argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=CRITICAL"]
         env = {"SCN_FIGURES": str(figures).replace("$", "$$"), "TQDM_DISABLE": "1"}
+        env["OMP_NUM_THREADS"] = os.environ.get("OMP_NUM_THREADS", "1")  # so that sums do not depend on the core count
         spec.write_text(json.dumps({"argv": argv, "env": env, "display_name": "Python 3", "language": "python"}))
         with mock.patch.dict(os.environ, JUPYTER_PATH=folder):
             yield

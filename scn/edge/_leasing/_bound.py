@@ -26,7 +26,7 @@ def lagrangian_bound(problem: Problem, x: Bools, until: float) -> float:
         constant, slopes = problem.dual(load, pi)
         worth, mu = (slopes - problem.price * problem.size) * problem.fits, problem.slope(load)
         parts = _fill(worth, problem.size, problem.room)
-        bound = constant + float(np.vdot(worth, parts))
+        bound = constant + float((worth * parts).sum())
         stalled, best = 0 if bound < best else stalled + 1, min(best, bound)
         if best - value <= problem.unit or time.monotonic() >= until:
             break
@@ -36,7 +36,7 @@ def lagrangian_bound(problem: Problem, x: Bools, until: float) -> float:
         # Polyak's step, along a smoothed subgradient in which each demand counts by its size.
         direction = 0.7 * direction + 0.3 * (supply - 1)
         direction[((pi <= 0) & (direction < 0)) | ((pi >= mu.max()) & (direction > 0))] = 0
-        norm = np.vdot(demand, (supply - 1) ** 2) + problem.total * 1e-9
+        norm = (demand * (supply - 1) ** 2).sum() + problem.total * 1e-9
         pi = np.clip(pi + pace * (best - value) / norm * 4 * direction, 0, mu.max())
         if not problem.linear:
             load = load + (served - load) / (step + 50)

@@ -91,7 +91,8 @@ class Problem:
 
     def dual(self, load: Floats, pi: Floats) -> tuple[float, Floats]:
         mu = self.slope(load)
-        constant = (self.utility(load) - mu * load).sum() + np.vdot(self.demand, pi)
+        # Not a BLAS dot product, whose threads make thousands of small calls ten times slower on a busy machine.
+        constant = (self.utility(load) - mu * load).sum() + (self.demand * pi).sum()
         return float(constant), _surplus(*self.cover, self.demand, mu, pi)
 
 
