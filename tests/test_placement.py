@@ -99,3 +99,12 @@ def test_bad_input_is_named():
         scn.sized_caching(network, catalog, taste[:3], "bits")
     with pytest.raises(ValueError, match="variables"):
         scn.hit_ratio_bound(network, scn.Catalog(np.ones(400_000), 1), scn.zipf(400_000, 1))
+
+
+def test_ties_do_not_depend_on_how_a_matrix_product_rounds():
+    """Equally popular files go in order of index, at sizes where BLAS would treat the last columns differently."""
+    rng = np.random.default_rng(0)
+    network, catalog = scn.Network(np.ones((7, 301)), 1, 5), scn.Catalog(np.ones(1003), 1)
+    demand = np.full(1003, 1 / 1003), rng.random(301)
+    assert scn.propcaching(network, catalog, scn.cell_popularity(network, *demand))[:, :5].all()
+    assert scn.greedy_caching(network, catalog, *demand).any(axis=0)[:35].all()

@@ -38,7 +38,9 @@ def greedy_caching(network: Network, catalog: Catalog, user_popularity: Matrix, 
 
 def place_greedily(network: Network, catalog: Catalog, demand: Matrix) -> Bools:
     by_file = sparse.csc_array(demand, dtype=np.float64, copy=True)
-    gain = np.ascontiguousarray(network.connectivity.astype(float) @ demand)
+    # A sparse product adds in a fixed order. BLAS rounds by processor and thread count, which would decide ties.
+    gain = sparse.csr_array(network.connectivity, dtype=np.float64) @ demand
+    gain = np.ascontiguousarray(gain.toarray() if sparse.issparse(gain) else gain)
     columns = by_file.indptr.astype(np.int64), by_file.indices.astype(np.int64), by_file.data
     return _greedy(gain, *columns, network.connectivity, catalog.size, network.storage * (1 + 1e-12))
 

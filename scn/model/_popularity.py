@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from scn._compiled import compiled
 from scn.model._checks import Floats, Ints, amounts, instance, one_each
 from scn.model._network import Network
 
@@ -62,7 +63,22 @@ def cell_popularity(network: Network, user_popularity: Matrix, request_rates: Ar
 def mix(network: Network, user_popularity: Matrix, rates: Floats | Ints) -> Matrix:
     """Eq. 4 on checked arguments."""
     weights = normalise(network.connectivity * rates)
-    return (sparse.csr_array(weights) if sparse.issparse(user_popularity) else weights) @ user_popularity
+    if sparse.issparse(user_popularity):
+        return sparse.csr_array(weights) @ user_popularity
+    return _product(weights, user_popularity)
+
+
+@compiled
+def _product(weights: Floats, rows: Floats) -> Floats:
+    """A matrix product in a fixed order. BLAS rounds by processor and thread count, which would decide ties."""
+    product = np.zeros((len(weights), rows.shape[1]))
+    for i in range(len(weights)):
+        for j in range(len(rows)):
+            weight = weights[i, j]
+            if weight != 0:
+                for k in range(rows.shape[1]):
+                    product[i, k] += weight * rows[j, k]
+    return product
 
 
 def count_requests(network: Network, files: int, user: Ints, file: Ints) -> Floats:
