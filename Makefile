@@ -48,7 +48,7 @@ test: lint
 	SCN_FIGURES="$(CURDIR)/build/checked" $(BIN)/pytest --nbval --nbval-current-env notebooks tests/check_figures.py
 
 quick: lint
-	$(BIN)/pytest -q -m "not slow"
+	$(BIN)/pytest -q -m "not slow" $(or $(ONLY),$(wildcard tests/test_*.py))
 
 .venv/.bench: $(wildcard benchmarks/requirements*.txt) $(READY)
 	$(BIN)/python -m pip install --quiet -c requirements.txt -r benchmarks/requirements.txt
