@@ -96,7 +96,7 @@ def read_requests(
         sheet.parts.clear()
     log = _assemble(pieces)
     log.attrs = {
-        "sources": [{"name": s.name, "format": s.format, "columns": s.columns, "notes": s.notes} for s in sheets],
+        "sources": [sheet.source() for sheet in sheets],
         "left_out": dict(left_out.most_common()),
     }
     return log

@@ -39,6 +39,10 @@ class Sheet:
     def __len__(self) -> int:
         return sum(len(part.lines) for part in self.parts)
 
+    def source(self) -> dict[str, Any]:
+        """How the file was read, for a table's `attrs["sources"]`."""
+        return {"name": self.name, "format": self.format, "columns": self.columns, "notes": self.notes}
+
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)

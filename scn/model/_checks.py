@@ -3,7 +3,7 @@
 import difflib
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -83,6 +83,11 @@ def count(name: str, value: Any, low: int = 1) -> int:
     if not real or value != int(value) or value < low:
         raise ValueError(f"{name} must be a whole number of at least {low}, got {value!r}")
     return int(value)
+
+
+def as_list(values: Any) -> list[Any]:
+    """Several values, or one on its own. Text is one value."""
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:

@@ -94,9 +94,7 @@ def read_trace(
     trace = pd.DataFrame({"time": table["time"].to_numpy(), "user": from_codes(user, ids)})
     trace = trace.assign(origin=from_codes(origin, ids), repost=repost)
     trace.attrs["left_out"] = account(sheets, skip_damaged)
-    trace.attrs["sources"] = [
-        {"name": s.name, "format": s.format, "columns": s.columns, "notes": s.notes} for s in sheets
-    ]
+    trace.attrs["sources"] = [sheet.source() for sheet in sheets]
     return trace
 
 

@@ -9,10 +9,9 @@ import pandas as pd
 from tqdm import tqdm
 
 from scn.delivery._workload import Workload
-from scn.study._log_model import LogModel
+from scn.study._log_model import LogModel, satisfaction_interval
 from scn.study._log_profile import load_curve, popularity_curve
 from scn.study._policies import NAMES, resolve
-from scn.study._statistics import block_mean
 from scn.study._trial import Placed
 
 LOG_RATIOS = (0, 0.01, 0.02, 0.05, 0.1, 0.25, 1)
@@ -119,7 +118,9 @@ def compare(
     rows = []
     shown = [name for name in chosen if name in ("none", "propcaching", "lru", best)] or list(chosen)[:3]
     for scale in tqdm(_SCALES, desc="sensitivity", delay=2, leave=False):
-        workload = model.with_rates(scale * model.rates["backhaul"], scale * model.rates["wireless"]).workload
+        workload = model.workload(
+            trial.workload.requests, scale * model.rates["backhaul"], scale * model.rates["wireless"]
+        )
         for name in shown:
             shares = {key: value for key, value in _measure(workload, at_middle[name]).items() if "satisf" in key}
             rows.append({"policy": name, "storage_ratio": middle, "scale": scale} | shares)
@@ -131,8 +132,7 @@ def compare(
 
 def _measure(workload: Workload, placed: Placed) -> dict[str, Any]:
     outcome = workload.serve(placed.held)
-    score, satisfied = workload.score(outcome), outcome.punctual == outcome.finish - workload.requests.time
-    low, high = block_mean(satisfied)[1:] if len(satisfied) > 1 else (0.0, 1.0)
+    score, (_, low, high) = workload.score(outcome), satisfaction_interval(workload, outcome)
     volumes = {"backhaul": score.backhaul + placed.prefetch, "prefetch": placed.prefetch}
     return score._asdict() | volumes | {"satisfaction_low": low, "satisfaction_high": high}
 

@@ -1,19 +1,32 @@
 """The paper's model laid over a request log: cells, slots, a catalogue, capacities, and a past to learn from."""
 
 import zlib
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scn.delivery._workload import SHARING, Workload
-from scn.model._checks import Bools, Floats, Ints, choice, count, floats, instance, number, require, require_memory
+from scn.delivery._workload import SHARING, Outcome, Workload
+from scn.model._checks import (
+    Bools,
+    Floats,
+    Ints,
+    as_list,
+    choice,
+    count,
+    floats,
+    instance,
+    number,
+    require,
+    require_memory,
+)
 from scn.model._ids import encode
 from scn.model._network import Catalog, Network
 from scn.model._popularity import count_requests, normalise
 from scn.model._requests import Requests
+from scn.study._statistics import block_mean
 from scn.study._sweep import check_ratios
 from scn.study._trial import Trial
 from scn.study._units import quantity, show_bytes, show_rate, show_time
@@ -58,6 +71,12 @@ def _by_name(name: str, ids: Any) -> tuple[Ints, pd.Index]:
     order, code = names.argsort(), np.empty(len(labels), np.int64)
     code[used[order]] = np.arange(len(used))
     return code[codes], names[order]
+
+
+def satisfaction_interval(workload: Workload, outcome: Outcome) -> tuple[float, float, float]:
+    """The satisfaction of one run on a log, and the ends of its interval. One request says nothing of the spread."""
+    satisfied = outcome.punctual == outcome.finish - workload.requests.time
+    return block_mean(satisfied) if len(satisfied) > 1 else (float(satisfied[0]), 0.0, 1.0)
 
 
 class LogModel:
@@ -145,7 +164,7 @@ class LogModel:
 
     def ratios(self, storage: Any) -> list[float]:
         """Storage ratios, from ratios or from amounts for each cell such as "100 GB"."""
-        listed = list(storage) if isinstance(storage, Iterable) and not isinstance(storage, str) else [storage]
+        listed = as_list(storage)
         if not any(isinstance(value, str) for value in listed):
             return check_ratios(listed)
         volume = self.catalog._volume
@@ -163,9 +182,6 @@ class LogModel:
         share = self.slot / self.cells
         network = Network(np.eye(self.cells) * wireless * share, backhaul * share, 0)
         return Workload(network, self.catalog, requests, self.sharing, "holders")
-
-    def with_rates(self, backhaul: float, wireless: float) -> Trial:
-        return replace(self.trial, workload=self.workload(self.trial.workload.requests, backhaul, wireless))
 
     def _sizes(self, file_size: Any, given_rates: list[str]) -> Floats:
         size = self.log.size

@@ -1,6 +1,6 @@
 """Every kind of policy behind one interface: static placements, refreshed ones, and online caches."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from itertools import chain, pairwise
 from typing import Any
@@ -13,7 +13,7 @@ from scn.caching._placement import fill, popular_first, propcaching, random_cach
 from scn.caching._refresh import REFRESHED, Refreshed
 from scn.caching._replay import ONLINE, Online
 from scn.model._cache import check_cache
-from scn.model._checks import Bools, Ints, choice
+from scn.model._checks import Bools, Ints, as_list, choice
 from scn.model._network import Network
 from scn.model._popularity import count_requests
 from scn.study._trial import Placed, Policy, Trial
@@ -137,8 +137,7 @@ def by_name(policies: Any) -> dict[str, Any]:
     if isinstance(policies, Mapping):
         pairs = [(str(name), policy) for name, policy in policies.items()]
     else:
-        listed = policies if isinstance(policies, Iterable) and not isinstance(policies, str) else [policies]
-        pairs = [(_name(policy), policy) for policy in listed]
+        pairs = [(_name(policy), policy) for policy in as_list(policies)]
     names = [name for name, _ in pairs]
     if not names:
         raise ValueError("policies is empty")

@@ -6,7 +6,7 @@ import numpy as np
 
 from scn.delivery._workload import Workload
 from scn.model._checks import require_memory
-from scn.study._log_model import LogModel
+from scn.study._log_model import LogModel, satisfaction_interval
 from scn.study._repetition import Repetition
 from scn.study._scenario import Scenario
 from scn.study._statistics import block_mean
@@ -100,16 +100,14 @@ class LogSample(Sample):
         slots = max(int(model.trial.workload.requests.time[-1]), 1)
         super().__init__([_place(model.trial, policy, ratios)], ratios, slots, mbit=8e-6, slot=model.slot)
         self.settings = [line for line in model.settings if not line.startswith("backhaul")]
-        unseen = {ratio: model.foresight(placed.held) for ratio, placed in zip(ratios, self.runs[0][1], strict=True)}
-        if unseen[top := max(ratios)] >= 0.01:
+        top = max(ratios)
+        if (unseen := model.foresight(self.runs[0][1][ratios.index(top)].held)) >= 0.01:
             self.caveat = (
                 f" This takes the whole catalogue to be known, and stored in advance at no cost: at ratio {top:g}, "
-                f"{unseen[top]:.0%} of requests hit a file that nobody had asked for yet. For a plan without that, "
+                f"{unseen:.0%} of requests hit a file that nobody had asked for yet. For a plan without that, "
                 "choose an online policy such as lru."
             )
 
     def measure(self, k: int, backhaul: float, attempt: int = 0) -> Estimate:
         ((workload, placed),) = self.runs
-        outcome = workload.with_backhaul(backhaul).serve(placed[k].held)
-        satisfied = outcome.punctual == outcome.finish - workload.requests.time
-        return Estimate(*block_mean(satisfied)) if len(satisfied) > 1 else Estimate(float(satisfied[0]), 0, 1)
+        return Estimate(*satisfaction_interval(workload, workload.with_backhaul(backhaul).serve(placed[k].held)))

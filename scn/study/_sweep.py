@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from scn.model._checks import Floats, count, instance, number, require_memory
+from scn.model._checks import Floats, as_list, count, instance, number, require_memory
 from scn.study._fingerprint import describe
 from scn.study._job import METRICS, Job, cut, execute
 from scn.study._parts import KEYS, resume, write_part
@@ -125,8 +125,7 @@ def check_ratios(storage_ratios: Any) -> list[float]:
 
 def distinct(name: str, values: Any, check: Callable[[str, Any], Value]) -> list[Value]:
     """One value or several, each checked, none twice."""
-    listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    checked = [check(f"each of {name}", value) for value in listed]
+    checked = [check(f"each of {name}", value) for value in as_list(values)]
     if not checked or len(set(checked)) < len(checked):
         raise ValueError(f"{name} must list at least one value, and none twice; got {checked}")
     return checked
