@@ -13,11 +13,16 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from scn._support._code_cache import code_cache
+from scn._support._forward_indexing import ForwardIndexing
 from scn._support._helper_compiler import HelperCompiler, share_signatures
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OWN_SOURCES = Path(__file__), Path(__file__).with_name("_helper_compiler.py")
+_OWN_SOURCES = [
+    Path(__file__).with_name(name) for name in ("_compiled.py", "_forward_indexing.py", "_helper_compiler.py")
+]
+
+_COMPILED = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": ForwardIndexing}
 
 # Python never calls a helper, and the wrappers that would let it take longer to compile than the helper itself.
 _INLINED = {
@@ -44,12 +49,16 @@ def _cache_folder(package: Path, imported: frozenset[Path]) -> str:
         root = package / "__pycache__"
     else:
         root = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "scn"  # noqa: PTH111
-    return str(root / f"numba-{digest[:12]}")
+    checked = "-checked" if numba.config.BOUNDSCHECK else ""  # numba would take one kind of code for the other
+    return str(root / f"numba-{digest[:12]}{checked}")
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first call, and keep the result on disk wherever something is writable."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    """Compile on first call, and keep the result on disk wherever something is writable.
+
+    Here and in helpers, a computed index must not be negative.
+    """
+    dispatcher = numba.njit(**_COMPILED)(function)
     if not numba.config.DISABLE_JIT:
         helpers = (value.py_func for value in function.__globals__.values() if isinstance(value, type(dispatcher)))
         imported = frozenset(Path(helper.__code__.co_filename) for helper in helpers)

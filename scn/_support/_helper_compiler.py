@@ -7,9 +7,10 @@ always inlined needs neither, and in a loop with many helpers they take much of 
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.core.types import int32, int64
 from numba.core.types.misc import unliteral
+
+from scn._support._forward_indexing import ForwardIndexing
 
 
 def share_signatures(dispatcher: Any) -> None:
@@ -23,7 +24,7 @@ def share_signatures(dispatcher: Any) -> None:
     dispatcher.get_call_template = plain_template_for
 
 
-class HelperCompiler(Compiler):
+class HelperCompiler(ForwardIndexing):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _LinkedOnly(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)

@@ -27,7 +27,7 @@ def check_changes(changes: Any, network: Network, catalog: Catalog, cache: Bools
     _require(table, "action", action >= 0, f"one of {', '.join(ACTIONS)}")
 
     order = np.argsort(time, kind="stable")
-    ordered = Changes.of(time[order], np.searchsorted(arrivals, time[order]), cell[order], file[order], action[order])
+    ordered = Changes.of(time[order], _count_earlier(arrivals, time[order]), cell[order], file[order], action[order])
     limit = network.storage * (1 + 1e-9)  # the caller may have summed in another order
     at, volume = _first_overfill(ordered, cache.copy(), cache @ catalog.size, catalog.size, limit)
     if at >= 0:
@@ -70,6 +70,17 @@ def _whole_numbers(table: pd.DataFrame, column: str, limit: int, rule: str) -> I
         values = np.array([value if isinstance(value, numbers.Real) else np.nan for value in table[column]], float)
     _require(table, column, (values >= 0) & (values < limit) & (values == np.floor(values)), rule)
     return values.astype(np.int64)
+
+
+@compiled
+def _count_earlier(arrivals: Ints, slots: Ints) -> Ints:
+    """How many arrivals precede each slot. Both are sorted, so one pass does, where `searchsorted` would bisect."""
+    earlier, count = np.empty(len(slots), np.int64), 0
+    for row, slot in enumerate(slots):
+        while count < len(arrivals) and arrivals[count] < slot:
+            count += 1
+        earlier[row] = count
+    return earlier
 
 
 @compiled

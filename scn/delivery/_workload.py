@@ -128,7 +128,7 @@ class Workload:
         totals = _score(self.requests.time, self.demand.size, outcome.hit, *outcome.fates)
         satisfaction, on_time, hit_ratio, fetched, byte_hit_ratio, delay = totals
         prefetch = outcome.prefetch + free_prefetch
-        delayed = 0.0 if outcome.delayed is None else np.count_nonzero(outcome.delayed) / len(outcome.hit)
+        delayed = 0.0 if outcome.delayed is None else int(np.count_nonzero(outcome.delayed)) / len(outcome.hit)
         return Score(satisfaction, on_time, hit_ratio, fetched + prefetch, byte_hit_ratio, prefetch, delayed, delay)
 
     def _classify(self, held: Bools) -> tuple[Bools, Kinds]:

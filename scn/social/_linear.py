@@ -115,10 +115,10 @@ def _sweep(
     far = len(x) > 200_000  # `scaled` no longer fits in the processor's cache
     for i in range(len(x)):
         total = 0.0
-        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+        for k in range(starts[i], starts[i + 1]):
             if far:
-                prefetch(scaled, neighbours[min(np.int64(k) + 48, last)])
-            total += scaled[np.uint32(neighbours[k])]
+                prefetch(scaled, neighbours[min(k + 48, last)])
+            total += scaled[neighbours[k]]
         new = b[i] + left[i] * total
         change += weight[i] * (abs(new - x[i]) + _ROUNDING * abs(new))
         x[i], scaled[i] = new, right[i] * new

@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
+from scn._support._compiled import _cache_folder
+
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 SOURCE = """
 from scn._support import compiled, inlined
@@ -66,6 +68,43 @@ def test_a_helper_has_no_machine_code_of_its_own_and_can_still_raise(start):
     assert helper.library.get_pointer_to_function(helper.fndesc.mangled_name) == 0
     with pytest.raises(ValueError, match="negative"):
         loop(-1)
+
+
+INDEXING = """
+from scn._support import compiled, inlined
+
+@inlined
+def swap(table, row, column):
+    table[row, column], table[0, 0] = table[0, 0], table[row, column]
+
+@compiled
+def loop(table, row, column, back):
+    swap(table, row, column)
+    return table[row][column], table[-1, -1], table[row, back:].sum()
+"""
+
+
+@pytest.mark.parametrize("kind", [np.int32, np.int64])
+def test_indices_and_slices_keep_their_meaning(start, tmp_path, kind):
+    (tmp_path / "loops.py").write_text(INDEXING)
+    table = np.arange(12).reshape(3, 4)
+    assert start()(table, kind(1), kind(2), kind(-2)) == (0, 11, 7)
+    assert table[0, 0] == 6
+
+
+@pytest.mark.parametrize("row, column", [(-1, 0), (0, -1), (3, 0)])
+def test_checking_bounds_reports_a_negative_index_even_after_an_unchecked_run(tmp_path, monkeypatch, row, column):
+    def load(checked):
+        monkeypatch.setattr(numba.config, "BOUNDSCHECK", checked)
+        _cache_folder.cache_clear()
+        return runpy.run_path(str(tmp_path / "loops.py"), run_name=__name__)["loop"]
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    (tmp_path / "loops.py").write_text(INDEXING)
+    table = np.arange(12).reshape(3, 4)
+    load(False)(table, 0, 0, 0)
+    with pytest.raises(IndexError):
+        load(True)(table, row, column, 0)
 
 
 def on_a_terminal(folder, code, **variables):

@@ -51,7 +51,7 @@ def _arc(file: Codes, size: Floats, capacity: float, lists: _Lists) -> tuple[Boo
     target = peak = 0.0  # the target is for the volume of T1
     for i, f in enumerate(file):
         look_ahead(lists.place, file, i)
-        place, need = lists.place[np.uint32(f)], size_of(size, i)
+        place, need = lists.place[f], size_of(size, i)
         was = _list_at(lists, place)
         if was <= T2:
             hit[i] = True
@@ -122,7 +122,7 @@ def _count(lists: _Lists, which: int, change: int, size: float) -> None:
 @inlined
 def _join(lists: _Lists, which: int, file: int, size: float) -> None:
     place = lists.tail[which]
-    lists.place[np.uint32(file)], lists.taken[place] = place, True  # unsigned spares the test for a negative index
+    lists.place[file], lists.taken[place] = place, True
     lists.tail[which] += 1
     keep_size(lists.stored, place, size)
     _count(lists, which, 1, size)
@@ -138,7 +138,7 @@ def _leave(lists: _Lists, which: int, place: int) -> None:
 def _take_oldest(lists: _Lists, which: int) -> float:
     """Move the head of a list past its oldest file, and return that file's size."""
     place = lists.head[which]
-    while not lists.taken[np.uint64(place)]:
+    while not lists.taken[place]:
         place += 1
     lists.head[which] = place + 1
     _count(lists, which, -1, size_of(lists.stored, place))

@@ -23,18 +23,16 @@ def new_lists(files: int, lists: int) -> Codes:
 @inlined
 def put_before(links: Codes, node: int, file: int) -> None:
     """Link `file` just on the older side of `node`. Before a head, that makes it the list's newest."""
-    after, row = np.uint32(node), np.uint32(file)  # an unsigned index spares the test for a negative one
-    older = links[after, OLDER]
-    links[row, NEWER], links[row, OLDER] = node, older
-    links[np.uint32(older), NEWER] = links[after, OLDER] = file
+    older = links[node, OLDER]
+    links[file, NEWER], links[file, OLDER] = node, older
+    links[older, NEWER] = links[node, OLDER] = file
 
 
 @inlined
 def remove(links: Codes, file: int) -> None:
-    row = np.uint32(file)
-    newer, older = links[row, NEWER], links[row, OLDER]
-    links[np.uint32(newer), OLDER], links[np.uint32(older), NEWER] = older, newer
-    links[row, NEWER] = OUT
+    newer, older = links[file, NEWER], links[file, OLDER]
+    links[newer, OLDER], links[older, NEWER] = older, newer
+    links[file, NEWER] = OUT
 
 
 @inlined

@@ -38,7 +38,7 @@ def new_queues(trace: Trace, queues: int) -> Queues:
 
 @inlined
 def queue_of(queues: Queues, file: int) -> int:
-    return queues.place[np.uint32(file), _QUEUE]  # an unsigned index spares the test for a negative one
+    return queues.place[file, _QUEUE]
 
 
 @inlined
@@ -49,9 +49,9 @@ def occupied(queues: Queues, queue: int) -> bool:
 @inlined
 def join(queues: Queues, file: int, queue: int) -> None:
     """Make a file that is in no queue the newest of this one."""
-    tail, row = np.uint64(queues.ends[queue, _TAIL]), np.uint32(file)
+    tail = queues.ends[queue, _TAIL]
     queues.listed[queue, tail] = file
-    queues.place[row, _QUEUE], queues.place[row, _AT] = queue, tail
+    queues.place[file, _QUEUE], queues.place[file, _AT] = queue, tail
     queues.ends[queue, _TAIL] += 1
     queues.ends[queue, _COUNT] += 1
     queues.volume[queue] += size_of(queues.stored, file)
@@ -59,7 +59,7 @@ def join(queues: Queues, file: int, queue: int) -> None:
 
 @inlined
 def leave(queues: Queues, file: int, queue: int) -> None:
-    queues.place[np.uint32(file), _QUEUE] = NOWHERE
+    queues.place[file, _QUEUE] = NOWHERE
     queues.ends[queue, _COUNT] -= 1
     queues.volume[queue] -= size_of(queues.stored, file)
 
@@ -69,9 +69,9 @@ def take_oldest(queues: Queues, queue: int) -> int:
     """Remove the oldest file of an occupied queue, and return it."""
     head, last = queues.ends[queue, _HEAD], queues.ends[queue, _TAIL] - 1
     while True:
-        prefetch(queues.place, queues.listed[queue, np.uint64(min(head + 16, last))])
-        file = queues.listed[queue, np.uint64(head)]
-        if (queue_of(queues, file) == queue) & (queues.place[np.uint32(file), _AT] == head):
+        prefetch(queues.place, queues.listed[queue, min(head + 16, last)])
+        file = queues.listed[queue, head]
+        if (queue_of(queues, file) == queue) & (queues.place[file, _AT] == head):
             break
         head += 1
     queues.ends[queue, _HEAD] = head + 1

@@ -2,7 +2,18 @@
 
 from scn._support import inlined
 from scn.delivery._paid._peaks import start_peak
-from scn.delivery._paid._state import ADMISSION, NONE, PROMISED, Record, State, beyond, count_in, set_to, weight
+from scn.delivery._paid._state import (
+    ADMISSION,
+    NONE,
+    PROMISED,
+    Record,
+    State,
+    beyond,
+    count_in,
+    in_units,
+    set_to,
+    weight,
+)
 from scn.delivery._paid._targets import clear, first_item, pop, push
 from scn.delivery._qoe import ENOUGH
 
@@ -117,7 +128,7 @@ def enter_channel(state: State, pool: Record, t: int, key: int, received: float)
     set_to(transfer, channel)
     count_in(channel, 1, bitrate)
     lacking = state.demand.size[t] * ENOUGH - received
-    push(state, channel, t, lacking / weight(channel, bitrate))
+    push(state, channel, t, in_units(channel, lacking, bitrate))
 
 
 @inlined

@@ -16,6 +16,7 @@ from scn.delivery._paid._state import (
     State,
     beyond,
     count_in,
+    in_units,
     set_to,
     weight,
 )
@@ -63,13 +64,13 @@ def enter_lane(state: State, pool: Record, i: int, has: float) -> None:
     request.lane, request.base = number, has
     set_to(request, lane)
     if not waits:
-        push(state, lane, i, (size * ENOUGH - has) / weight(lane, bitrate))
+        push(state, lane, i, in_units(lane, size * ENOUGH - has, bitrate))
         return
     request.pair = pair_of(state, state.transfers[request.transfer].channel, number)
     pair = state.pairs[request.pair]
     request.peak = peak_from_now(state, pair)
     if number != _choose_lane(state, i, True):  # catching up with the copy will change its lane, and so the rates
-        push(state, pair, i, gap / weight(lane, bitrate))
+        push(state, pair, i, in_units(lane, gap, bitrate))
 
 
 @inlined

@@ -124,3 +124,9 @@ def count_in(group: Record, change: int, bitrate: float) -> None:
 def weight(group: Record, bitrate: float) -> float:
     """The volume that a member of a lane or channel receives for each unit of its total."""
     return bitrate if group.weighted else 1.0
+
+
+@inlined
+def in_units(group: Record, volume: float, bitrate: float) -> float:
+    """How much the total of a lane or channel must grow for a member to receive `volume`."""
+    return volume / bitrate if group.weighted else volume

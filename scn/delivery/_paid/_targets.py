@@ -46,6 +46,8 @@ def pop(state: State, owner: Record) -> None:
         stock, old = state.stock[0], owner.head
         owner.head = nodes[old].next
         nodes[old].next, stock.free_node = stock.free_node, old
+        if owner.head != NONE and nodes[owner.head].next != NONE:  # in overload, it arrived long ago
+            _expect(state, nodes[nodes[owner.head].next].item)
     else:
         owner.length -= 1
         heap, last = owner.heap, owner.heap + owner.length
@@ -85,8 +87,9 @@ def is_due(state: State, owner: Record) -> bool:
 @inlined
 def _expect(state: State, i: int) -> None:
     """Start loading what the finish of request i will touch."""
-    prefetch(state.requests, i)
-    prefetch(state.transfers, i)
+    for row in (i, i + 1):  # a record often ends in the next one's cache line
+        prefetch(state.requests, row)
+        prefetch(state.transfers, row)
     prefetch(state.demand.size, i)
     prefetch(state.demand.reserved, i)
     prefetch(state.fates.finish, i)
