@@ -12,25 +12,29 @@ import scn
 from benchmarks.measure import Result, in_turns, seconds
 
 RULES = ("pooled", "maxmin", "link", "admission")
-LOADS = {"steady": 48, "overloaded": 192}  # requests in 1,024 slots; Table I's backhaul carries 64 misses
+# Requests in 1,024 slots, in which Table I's backhaul carries 64 misses; and the standard deviation of log size
+CASES = {"steady": (48, 0), "overloaded": (192, 0), "swamped": (2048, 0), "overloaded, unequal sizes": (192, 1)}
 
 
-def long_runs(requests: int, load: int, sharing: str) -> tuple[partial[Any], partial[Any]]:
+def long_runs(requests: int, load: int, sharing: str, spread: float = 0) -> tuple[partial[Any], partial[Any]]:
     """One run with fixed caches, and one in which every cell swaps an eighth of its files every 1,024 slots."""
     scenario = scn.Scenario(window=requests * 1024 // load)
     draw = scenario.draw(requests)
+    size = draw.catalog.size * np.random.default_rng(0).lognormal(-(spread**2) / 2, spread, draw.catalog.files)
+    catalog, network = replace(draw.catalog, size=size), replace(draw.network, storage=np.full(4, size.sum()))
     held = np.tile(np.arange(128) < 32, (4, 1))
     turn, cell, k = np.indices((scenario.window // 1024, 4, 4)).reshape(3, -1)
     drops = pd.DataFrame({"time": 1024 * turn, "cell": cell, "file": (4 * turn + k) % 128, "action": "drop"})
     adds = drops.assign(file=(drops["file"] + 32) % 128, action="prefetch")
-    free = partial(scn.simulate, draw.network, draw.catalog, draw.requests, held, sharing)
+    free = partial(scn.simulate, network, catalog, draw.requests, held, sharing)
     return free, partial(free, changes=pd.concat([drops, adds], ignore_index=True))
 
 
 def run() -> Iterator[Result]:
     for sharing in RULES:
-        for name, load in LOADS.items():
-            (free, paid), (_, small) = long_runs(10**6, load, sharing), long_runs(10**5, load, sharing)
+        for name, (load, spread) in CASES.items():
+            free, paid = long_runs(10**6, load, sharing, spread)
+            _, small = long_runs(10**5, load, sharing, spread)
             free_time, paid_time, small_time = in_turns([free, paid, small])
             title = f"{sharing}, {name}: a million requests in {paid_time:.2f} CPU-s"
             yield Result(f"{title}, against free", paid_time / free_time, "x time", at_most=3)

@@ -93,6 +93,24 @@ def test_long_overloads_against_exact_arithmetic(sharing):
         assert_same(simulate(case), *slowly(case))
 
 
+def test_a_starved_request_catches_up_once_another_is_promised_its_copy():
+    """Request 1 starves until request 2 is admitted. The hits are too fast to be admitted, and share the spare air."""
+    case = {
+        "wireless": [[100]],
+        "backhaul": [4],
+        "size": [40, 60, 2000],
+        "bitrate": [3, 2, 200],
+        "cache": [[False, False, True]],
+        "requests": [[0, 0, 0], [0, 0, 1], [10, 0, 1], [10, 0, 2], [11, 0, 2]],
+        "changes": [[0, 0, 1, "store"]],
+        "sharing": "admission",
+    }
+    slow, slots = slowly(case)
+    assert [r.admitted for r in slow] == [True, False, True, False, False]
+    assert not any(slow[1].punctual[:20]) and any(slow[1].punctual)
+    assert_same(simulate(case), slow, slots)
+
+
 @each_rule
 @pytest.mark.slow
 def test_slot_by_slot_nothing_exceeds_a_capacity(sharing):

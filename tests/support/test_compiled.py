@@ -73,6 +73,8 @@ def test_a_helper_has_no_machine_code_of_its_own_and_can_still_raise(start):
 INDEXING = """
 from scn._support import compiled, inlined
 
+LAST = -1
+
 @inlined
 def swap(table, row, column):
     table[row, column], table[0, 0] = table[0, 0], table[row, column]
@@ -80,6 +82,7 @@ def swap(table, row, column):
 @compiled
 def loop(table, row, column, back):
     swap(table, row, column)
+    table[-1][LAST] += 1
     return table[row][column], table[-1, -1], table[row, back:].sum()
 """
 
@@ -88,7 +91,7 @@ def loop(table, row, column, back):
 def test_indices_and_slices_keep_their_meaning(start, tmp_path, kind):
     (tmp_path / "loops.py").write_text(INDEXING)
     table = np.arange(12).reshape(3, 4)
-    assert start()(table, kind(1), kind(2), kind(-2)) == (0, 11, 7)
+    assert start()(table, kind(1), kind(2), kind(-2)) == (0, 12, 7)
     assert table[0, 0] == 6
 
 

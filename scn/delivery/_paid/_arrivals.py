@@ -121,6 +121,7 @@ def _join_transfer(state: State, pool: Record, i: int, c: int, t: int, has: floa
             other = state.requests[other].sibling
         leave_channel(state, t)
         close_empty_channels(state, pool)
+        pool.promoted = state.rule == ADMISSION
     if is_new or moves:
         enter_channel(state, pool, t, key, has)
     point_lanes_at(state, transfer.channel)

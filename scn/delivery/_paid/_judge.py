@@ -104,7 +104,7 @@ def _judge_request(state: State, i: int, now: int, slots: int) -> int:
         # Each is on time in the first of these slots if it loses ground, and in the last if it gains.
         same_end = (gain >= 0) == (copy_gain >= 0)
         on_time = min(on_time, copy_on_time) if same_end else max(on_time + copy_on_time - slots, 0)
-        if copy_lead + copy_gain * slots < 0:
+        if copy_lead + copy_gain * slots < 0 and not channel.weighted:  # a promised copy is sure to come
             status = SHORT_OF_COPY
         elif status == AHEAD:
             status = AHEAD_BUT_WAITING

@@ -6,7 +6,6 @@ from scn._support import inlined
 from scn.delivery._paid._channels import find_channel
 from scn.delivery._paid._judge import Extremes
 from scn.delivery._paid._state import (
-    ADMISSION,
     ADMITTED_AIR,
     ADMITTED_LEVEL,
     AIR,
@@ -39,8 +38,9 @@ def set_rates(state: State, pool: Record) -> Extremes:
     fastest = air if state.lanes[AIR].count else fetch
     if state.lanes[HELD_BACK].count:
         slowest_air = 0.0
-    # Under admission, a copy that was behind can be completed on another request's promise.
-    fastest_fetch = fastest if state.rule == ADMISSION else fetch
+    # A copy that was behind can be completed on another request's promise. Then its requests lack only air.
+    fastest_fetch = fastest if pool.promoted else fetch
+    pool.promoted &= fastest_fetch < state.least_pace
     return Extremes(slowest_air, fastest, np.inf if plain == NONE else fetch, fastest_fetch)
 
 

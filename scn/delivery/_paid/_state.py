@@ -55,7 +55,10 @@ PAIR = _fields("high low", "", f"{_TARGETS} next lane channel top")  # its total
 PEAK = _fields("high low", "", "below merged")  # the most that a pair's total has been since a request joined
 NODE = _fields("high low", "", "item next")
 
-POOL = _fields("backhaul fetched prefetched", "now", "active next_arrival lanes channels queue_head queue_tail")
+# A pool is `promoted` if a transfer has become PROMISED since the requests that are short of a copy were last judged.
+POOL = _fields(
+    "backhaul fetched prefetched", "now", "active next_arrival lanes channels queue_head queue_tail", "promoted"
+)
 # How much of each array has been used, and the first of the entries that were given back
 STOCK = _fields("", "", "nodes free_node channels free_channel pairs free_pair peaks copies")
 
