@@ -39,7 +39,7 @@ def seconds(work: Callable[[], Any], repeats: int = 3, clock: Callable[[], float
     return min(times)
 
 
-def in_turns(works: Sequence[Callable[[], Any]], repeats: int = 4) -> list[float]:
+def in_turns(works: Sequence[Callable[[], Any]], repeats: int = 8) -> list[float]:
     """The least CPU time of each. They take turns, so that a slow spell of the machine falls on all alike."""
     rounds = [[seconds(work, 1) for work in works] for _ in range(repeats)]
     return [min(times) for times in zip(*rounds, strict=True)]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from scn._support import Bools, Floats, Ints, compiled
 from scn.delivery._qoe import add
@@ -21,19 +22,17 @@ def check_changes(changes: Any, network: Network, catalog: Catalog, cache: Bools
     time = _whole_numbers(table, "time", 2**61, "a slot from 0 on")
     cell = _whole_numbers(table, "cell", network.cells, f"a cell from 0 to {network.cells - 1}")
     file = _whole_numbers(table, "file", catalog.files, f"a file from 0 to {catalog.files - 1}")
-    action = np.full(len(table), -1)
-    for code, name in enumerate(ACTIONS):
-        action[table["action"].isin([name]).to_numpy()] = code
-    _require(table, "action", action >= 0, f"one of {', '.join(ACTIONS)}")
+    action = _actions(table)
 
     order = np.argsort(time, kind="stable")
-    ordered = Changes.of(time[order], _count_earlier(arrivals, time[order]), cell[order], file[order], action[order])
+    time = time[order]
+    ordered = Changes.of(time, _count_earlier(arrivals, time), cell[order], file[order], action[order])
     limit = network.storage * (1 + 1e-9)  # the caller may have summed in another order
     at, volume = _first_overfill(ordered, cache.copy(), cache @ catalog.size, catalog.size, limit)
     if at >= 0:
         row, full = order[at], ordered.cell[at]
         raise ValueError(
-            f"{_name_row(table, row)} overfills cell {full}: after the changes of slot {time[row]} it would hold "
+            f"{_name_row(table, row)} overfills cell {full}: after the changes of slot {time[at]} it would hold "
             f"{volume:.10g}, but its storage is only {network.storage[full]:.10g}"
         )
     return ordered
@@ -68,8 +67,21 @@ def _whole_numbers(table: pd.DataFrame, column: str, limit: int, rule: str) -> I
     values = table[column].to_numpy()
     if values.dtype.kind not in "iuf":  # text and dates are refused, however much they look like numbers
         values = np.array([value if isinstance(value, numbers.Real) else np.nan for value in table[column]], float)
-    _require(table, column, (values >= 0) & (values < limit) & (values == np.floor(values)), rule)
-    return values.astype(np.int64)
+    allowed = (values >= 0) & (values < limit)
+    if values.dtype.kind == "f":
+        allowed &= values == np.floor(values)
+    _require(table, column, allowed, rule)
+    return values.astype(np.int64, copy=False)
+
+
+def _actions(table: pd.DataFrame) -> NDArray[np.int8]:
+    """Each row's position in ACTIONS."""
+    column, codes = table["action"], np.full(len(table), -1, np.int8)
+    is_text = isinstance(column.dtype, pd.StringDtype)  # then `==` is faster; any other column may hold anything
+    for code, name in enumerate(ACTIONS):
+        codes[(column == name if is_text else column.isin([name])).to_numpy(bool, na_value=False)] = code
+    _require(table, "action", codes >= 0, f"one of {', '.join(ACTIONS)}")
+    return codes
 
 
 @compiled

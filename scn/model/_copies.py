@@ -28,7 +28,7 @@ class Changes(NamedTuple):
     action: NDArray[np.int8]
 
     @classmethod
-    def of(cls, time: Ints, before: Ints, cell: Ints, file: Ints, action: Ints) -> "Changes":
+    def of(cls, time: Ints, before: Ints, cell: Ints, file: Ints, action: NDArray[np.integer]) -> "Changes":
         """From columns of any layout."""
         small = cell.astype(np.int32), file.astype(np.int32), action.astype(np.int8)
         return cls(np.ascontiguousarray(time), np.ascontiguousarray(before), *small)

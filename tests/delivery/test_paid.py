@@ -248,6 +248,16 @@ def test_a_bad_change_is_named_by_its_row(row, message):
             function(*problem, cache, changes=changes)
 
 
+@pytest.mark.parametrize("kind", [object, str, "string[python]", "string[pyarrow]", "category"])
+def test_actions_may_be_any_kind_of_text_column(kind):
+    problem = scn.Network([[8]], 4, 8), scn.Catalog([4] * 2, 1), {"time": [9], "user": [0], "file": [1]}, [[0, 0]]
+    changes = table([[0, 0, 1, "prefetch"], [0, 0, 0, "store"], [5, 0, 0, "drop"]]).astype({"action": kind})
+    assert scn.simulate(*problem, changes=changes).prefetch == 4
+    changes.loc[2, "action"] = None
+    with pytest.raises(ValueError, match="row 2: action"):
+        scn.simulate(*problem, changes=changes)
+
+
 def test_a_cell_must_fit_only_once_a_slots_changes_are_made():
     problem = scn.Network([[8], [8]], 4, 4), scn.Catalog([4] * 2, 1), {"time": [9], "user": [0], "file": [1]}
     cache, swap = [[1, 0], [0, 0]], table([[3, 0, 1, "prefetch"], [3, 0, 0, "drop"]])
