@@ -92,6 +92,7 @@ def _expect(state: State, i: int) -> None:
         prefetch(state.transfers, row)
     prefetch(state.demand.size, i)
     prefetch(state.demand.reserved, i)
+    prefetch(state.admitted, i)
     prefetch(state.fates.finish, i)
     prefetch(state.fates.punctual, i)
 
