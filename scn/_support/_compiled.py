@@ -1,95 +1,192 @@
-"""numba compilation, with a disk cache that is never stale and never required."""
+"""Compiling with numba, and keeping the result on disk.
 
+numba's own cache has three gaps, and choosing its folder closes them all. It notices edits only to a function's own
+file, so the folder is named after every source that the function could use. Two processes that compile one function
+for different types can overwrite each other's code, so each set of types has its own folder. And it fails on a damaged
+file, so that folder is deleted. Whatever goes wrong with the cache costs a compilation, and nothing more.
+"""
+
+import contextlib
 import functools
 import hashlib
 import os
-from collections.abc import Callable
+import re
+import shutil
+import sys
+import threading
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
+import numpy as np
+from numba.extending import overload, register_jitable
+from tqdm import tqdm
 
-from scn._support._code_cache import code_cache
-from scn._support._forward_indexing import ForwardIndexing
-from scn._support._helper_compiler import HelperCompiler, share_signatures
+from scn._support._output import alone_in
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OWN_SOURCES = [
-    Path(__file__).with_name(name) for name in ("_compiled.py", "_forward_indexing.py", "_helper_compiler.py")
-]
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# numba counts the references to every array that is handed to a function, which makes a loop with helpers ten times
+# as slow (numba issues 2345 and 2350). `_nrt=False` turns that off. It is undocumented, hence the cap on the version.
+_UNCOUNTED = _OPTIONS | {"_nrt": False}
+_HELPER = _UNCOUNTED | {"forceinline": True}
 
-_COMPILED = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": ForwardIndexing}
-
-# Python never calls a helper, and the wrappers that would let it take longer to compile than the helper itself.
-_INLINED = {
-    "forceinline": True,
-    "_nrt": False,
-    "error_model": "numpy",
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "pipeline_class": HelperCompiler,
-}
-
-
-@functools.cache
-def _cache_folder(package: Path, imported: frozenset[Path]) -> str:
-    """A folder named after the package's sources, and those of the compiled helpers that a file imports.
-
-    numba itself notices edits only to a function's own file, not to the helpers it calls.
-    """
-    sources = sorted({*_OWN_SOURCES, *package.glob("*.py"), *imported})
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    if numba.config.CACHE_DIR:
-        root = Path(numba.config.CACHE_DIR)
-    elif os.access(package, os.W_OK) and not (package / "__pycache__").is_file():
-        root = package / "__pycache__"
-    else:
-        root = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "scn"  # noqa: PTH111
-    checked = "-checked" if numba.config.BOUNDSCHECK else ""  # numba would take one kind of code for the other
-    return str(root / f"numba-{digest[:12]}{checked}")
+_ROOT = Path(__file__).parents[1]
+_choosing_folder = threading.Lock()
+_listeners: list[Callable[[], None]] = []
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first call, and keep the result on disk wherever something is writable.
+    """Compile on the first call with each set of types. Pass arguments by position, and check them first."""
+    return _on_first_call(function, _OPTIONS)
 
-    Here and in helpers, a computed index must not be negative.
-    """
-    dispatcher = numba.njit(**_COMPILED)(function)
-    if not numba.config.DISABLE_JIT:
-        helpers = (value.py_func for value in function.__globals__.values() if isinstance(value, type(dispatcher)))
-        imported = frozenset(Path(helper.__code__.co_filename) for helper in helpers)
-        folder = _cache_folder(Path(function.__code__.co_filename).parent, imported)
-        dispatcher._cache = code_cache(function, folder)
-        share_signatures(dispatcher)
-    return cast(Function, dispatcher)
+
+def compiled_in_place(function: Function) -> Function:
+    """Likewise, for a loop that hands its arrays to helpers. Like them, it can neither make nor return an array."""
+    return _on_first_call(function, _UNCOUNTED)
 
 
 def inlined(function: Function) -> Function:
-    """A helper of compiled loops. It may not allocate, and in return pays for no reference counting on its arrays."""
-    dispatcher = numba.njit(**_INLINED)(function)
-    if not numba.config.DISABLE_JIT:
-        share_signatures(dispatcher)
-    return cast(Function, dispatcher)
+    """A helper of compiled loops, which cannot make arrays. Called from Python, it is plain Python."""
+    return cast(Function, register_jitable(**_HELPER)(function))
 
 
-@intrinsic
-def _prefetch(typing_context: Any, array: Any, row: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        view = context.make_array(array)(context, builder, arguments[0])
-        index = context.cast(builder, arguments[1], row, numba.intp)
-        offset = builder.mul(index, builder.extract_value(view.strides, 0))
-        address = builder.gep(builder.bitcast(view.data, cgutils.voidptr_t), [offset])
-        word = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, word(0), word(3), word(1)])  # to read, to keep, data
+def method(name: str, default: Callable[..., Any] | None = None) -> Callable[..., Any]:
+    """A function f for which f(thing, ...) is thing.name(...), even in compiled code, if thing is a NamedTuple."""
 
-    return numba.void(array, row), generate
+    def call(thing: Any, *arguments: Any) -> Any:
+        return getattr(type(thing), name, default)(thing, *arguments)  # type: ignore[misc]
+
+    overload(call, _HELPER, strict=False)(lambda thing, *_: getattr(thing.instance_class, name, default))
+    return call
 
 
-# prefetch(array, row) starts loading a row that a loop will soon need. It is only a hint, and cannot fault.
-prefetch: Callable[[Any, Any], None] = (lambda array, row: None) if numba.config.DISABLE_JIT else _prefetch
+@contextlib.contextmanager
+def when_compiling(listener: Callable[[], None]) -> Iterator[None]:
+    """Within this block, call `listener` before each compilation whose result will be kept on disk."""
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
+def _on_first_call(function: Function, options: dict[str, Any]) -> Function:
+    if numba.config.DISABLE_JIT:  # compiled arithmetic overflows and divides by zero without a word
+        return cast(Function, np.errstate(all="ignore")(function))
+    by_types: dict[Any, Callable[..., Any]] = {}
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        types = _type_of(arguments)
+        if types not in by_types:
+            by_types[types] = _load_or_compile(function, options, arguments)
+        return by_types[types](*arguments)
+
+    overload(call, options, strict=False)(lambda *_: function)  # so that compiled code can call it too
+    return cast(Function, call)
+
+
+def _type_of(value: Any) -> Any:
+    """What tells numba's types apart, in a fraction of the time of `numba.typeof`."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.writeable
+    if isinstance(value, tuple):
+        return type(value), *map(_type_of, value)
+    return type(value)
+
+
+def _load_or_compile(function: Function, options: dict[str, Any], arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    signature = tuple(map(numba.typeof, arguments))
+    folder = _folder_of(function, _type_of(arguments))
+    for _ in range(2 if folder else 0):
+        try:
+            return _through(cast(Path, folder), function, options, signature)
+        except numba.NumbaError:  # the fault is in the function
+            raise
+        except Exception:  # the disk is full or read-only, or a file is damaged, and unpickling can raise anything
+            shutil.rmtree(cast(Path, folder), ignore_errors=True)
+    _announce()
+    return numba.njit(**options)(function)
+
+
+def _through(folder: Path, function: Function, options: dict[str, Any], signature: Any) -> Callable[..., Any]:
+    folder.mkdir(parents=True, exist_ok=True)
+    with _choosing_folder:  # numba reads this setting as it decorates
+        setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            dispatcher = numba.njit(cache=True, **options)(function)
+        finally:
+            numba.config.CACHE_DIR = setting
+    if not any(folder.glob("*/*.nbc")):
+        _announce()
+        for listener in tuple(_listeners):
+            listener()
+    with alone_in(folder):  # a second process waits for the code, and leaves the cores to the first
+        dispatcher.compile(signature)
+    return dispatcher
+
+
+def _folder_of(function: Callable[..., Any], types: Any) -> Path | None:
+    """None if a source has been edited since this process started, for the code in memory may then be either."""
+    own = Path(function.__code__.co_filename)
+    sources, digest = _sources_for(own.relative_to(_ROOT).parts[0] if own.is_relative_to(_ROOT) else "_support")
+    if _edit_times(sources) != {path: _EDITED_AT_START.get(path) for path in sources}:
+        return None
+    if numba.config.CACHE_DIR:
+        root = Path(numba.config.CACHE_DIR)
+    elif os.access(_ROOT, os.W_OK) and not (_ROOT / "__pycache__").is_file():
+        root = _ROOT / "__pycache__"
+    else:
+        root = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "scn"  # noqa: PTH111
+    variant = own, _edit_times([own]), types, numba.config.BOUNDSCHECK, numba.__version__, sys.version
+    return root / f"numba-{digest}" / f"{function.__name__}-{_digest(repr(variant).encode())}"
+
+
+@functools.cache
+def _sources_for(package: str) -> tuple[list[Path], str]:
+    """The files of one of scn's packages and of all that it imports, and their digest."""
+    packages, texts = [package], {}
+    for name in packages:
+        for path in sorted((_ROOT / name).rglob("*.py")):
+            texts[path] = path.read_bytes()
+            imported = (found.decode() for found in re.findall(rb"^(?:from|import) scn\.(\w+)", texts[path], re.M))
+            packages += sorted(set(imported) - set(packages))
+    return list(texts), _digest(b"".join(texts.values()))
+
+
+def _digest(text: bytes) -> str:
+    return hashlib.sha256(text).hexdigest()[:12]
+
+
+def _edit_times(paths: list[Path]) -> dict[Path, int]:
+    return {path: path.stat().st_mtime_ns for path in paths if path.exists()}
+
+
+_EDITED_AT_START = _edit_times([path for package in _ROOT.glob("*[!_]") for path in package.rglob("*.py")])
+
+
+@functools.cache
+def _announce() -> None:
+    """Explain the wait, once, to someone at a terminal. A notebook's standard error is not one."""
+    if os.environ.get("TQDM_DISABLE"):
+        return
+    with contextlib.suppress(OSError, ValueError):  # a closed terminal is no reason to stop
+        if sys.stderr and sys.stderr.isatty() and _first_at_terminal():
+            tqdm.write("scn: compiling for this machine; later runs start sooner", file=sys.stderr)
+
+
+def _first_at_terminal() -> bool:
+    """Worker processes share a terminal, and all compile. One gets this advisory lock, and keeps it until it ends."""
+    try:
+        import fcntl
+
+        fcntl.lockf(sys.stderr, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except (ImportError, OSError):  # this system cannot lock a terminal
+        pass
+    return True

@@ -41,7 +41,7 @@ def staged(out: Path) -> Iterator[Path]:
     try:
         yield scratch
         if any(scratch.glob(_CLAIMS)):
-            with _alone_in(out):
+            with alone_in(out):  # or one of two notebooks that end together would join the claims without the other's
                 _merge_claims(scratch, out)
                 _move_files(scratch, out)
         else:
@@ -64,8 +64,8 @@ def _move_files(scratch: Path, out: Path) -> None:
 
 
 @contextlib.contextmanager
-def _alone_in(folder: Path) -> Iterator[None]:
-    """Notebooks that end together take turns, or one would join the claims without the other's."""
+def alone_in(folder: Path) -> Iterator[None]:
+    """Processes take turns at this block."""
     with contextlib.ExitStack() as held:
         with contextlib.suppress(ImportError, OSError):  # not every system can lock a folder
             import fcntl

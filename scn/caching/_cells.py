@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from scn._support import Bools, Floats, Ints, compiled
-from scn.caching._online._lists import Codes
-from scn.caching._online._trace import SLACK, Replayed, Trace
+from scn._support import Bools, Codes, Floats, Ints, compiled
 from scn.caching._replay import Online
+from scn.caching._store import HIT, PASSED, STORED, Replayed, Trace
 from scn.caching._trial import Placed, Trial
 from scn.model import COMPLETE, NO_COPY, NOT_IN_TIME, Copies, Network
 
@@ -41,48 +41,47 @@ def run_online(policy: Online, trial: Trial, networks: list[Network]) -> Iterato
             policy._run(Trace(cell.file, len(cell.in_catalog), cell.size, storage, cell.time, rng), cell.in_catalog)
             for cell, storage in zip(cells, network.storage, strict=True)
         ]
-        held = _copies(trial, network, cells, replays) if trial.paid else _hits(trial, cells, replays)
+        held = _copies(trial, cells, replays) if trial.paid else _hits(trial, cells, replays)
         yield Placed(held, sum(replayed.peak for replayed in replays))
 
 
 def _hits(trial: Trial, cells: list[_Cell], replays: list[Replayed]) -> Bools:
     held = np.zeros(trial.asked.seen.shape, bool)
     for cell, replayed in zip(cells, replays, strict=True):
-        held.ravel()[cell.place] = replayed.hit
+        held.ravel()[cell.place] = replayed.outcome == HIT
     return held[len(trial.past.time) :]
 
 
-def _copies(trial: Trial, network: Network, cells: list[_Cell], replays: list[Replayed]) -> Copies:
+def _copies(trial: Trial, cells: list[_Cell], replays: list[Replayed]) -> Copies:
     """Each miss that a cell stores is a new, empty copy, and each hit finds the one that was stored last.
 
     Evictions need no record, since a file's next request after one is a miss.
     """
     links = trial.asked.seen.shape[1]
     offered = np.full((len(trial.requests.time), links), NO_COPY, np.int32)
-    owner, file = np.empty((2, offered.size), np.int64)
+    owner, file = np.empty((2, offered.size), np.int32)
     past, made = len(trial.past.time) * links, 0
     for number, (cell, replayed) in enumerate(zip(cells, replays, strict=True)):
-        stores = cell.size <= network.storage[number] * SLACK
-        if replayed.admitted is not None:
-            stores &= replayed.admitted
-        first, made = made, _offer(cell, replayed.hit, stores, past, made, offered.ravel(), file)
+        latest = np.empty(len(cell.in_catalog), np.int32)
+        first, made = made, _offer(cell, replayed.outcome, past, made, latest, offered.ravel(), file)
         owner[first:made] = number
     never = np.full(made, NOT_IN_TIME)
     return Copies(offered, owner[:made], file[:made], never, never)
 
 
 @compiled
-def _offer(cell: _Cell, hit: Bools, stores: Bools, past: int, made: int, offered: Codes, file: Ints) -> int:
+def _offer(
+    cell: _Cell, outcome: NDArray[np.int8], past: int, made: int, latest: Codes, offered: Codes, file: Codes
+) -> int:
     """Fill in one cell's part of `offered` and its copies' `file`, and return how many copies there are by then."""
-    latest = np.empty(len(cell.in_catalog), np.int32)
-    for k in range(len(hit)):
+    for k in range(len(outcome)):
         place, f = cell.place[k] - past, cell.file[k]
         if place < 0:  # the cell's own users asked for it before scoring began
             latest[f] = COMPLETE
             continue
-        if not hit[k] and stores[k]:
+        if outcome[k] == STORED:
             latest[f], file[made] = made, cell.in_catalog[f]
             made += 1
-        if hit[k] or stores[k]:
+        if outcome[k] != PASSED:
             offered[place] = latest[f]
     return made

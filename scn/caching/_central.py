@@ -11,11 +11,23 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scn._support import Bools, Floats, Ints, compiled, inlined, require_memory
-from scn.caching._online._trace import SLACK
-from scn.caching._paying import opening
+from scn._support import (
+    NODE,
+    Bools,
+    Floats,
+    Ints,
+    Records,
+    compiled,
+    first,
+    inlined,
+    push,
+    record,
+    require_memory,
+    take_out,
+)
+from scn.caching._periods import opening
+from scn.caching._store import SLACK, STORED, Request, Store, holds, look_up
 from scn.caching._trial import Placed, Trial
 from scn.model import (
     DROP,
@@ -29,215 +41,30 @@ from scn.model import (
     Requests,
     copies_of,
     distinct,
-    group_by,
     home_cells,
     links_of,
 )
 
 _HEAVIEST = 400  # half-lives, after which the weights are scaled down again
-_BUSIEST, _ALL = -2, -1
+_BATCH = 2**16  # changes, after which the loop pauses for more room
 
 
-class _Rule(NamedTuple):
-    memory: float
-    own_weight: float
-    threshold: float  # infinite if nothing is prefetched
-    caution: float
-    size: Floats
-    per_size: Floats  # size ** -size_exponent
-    limit: Floats  # of each cell's storage
-    links: Links
-    home: Ints
-    askers: CellFiles  # with files and cells changing places: for each file, the cells whose users ever ask for it
-
-
-class _Knowledge(NamedTuple):
+class _Counts(NamedTuple):
     """Instead of old counts fading, new requests weigh more. So values only grow, and keep their order."""
 
     everywhere: Floats  # G
-    own: Floats  # L, for each entry of the rule's `askers`
-    requests: Floats  # of each cell; then of the busiest, and of all
-    origin: Floats  # one number: the slot at which a request weighs 1
-    held: NDArray[np.uint8]  # files x cells, a bit for each
-    used: Floats
-    # Each cell's files are a binary heap, by a value that each once had. It is brought up to date only at the top.
-    length: Ints
-    heap: NDArray[np.int32]
-    key: Floats
-    peak: Floats
-
-
-def central(
-    trial: Trial,
-    networks: list[Network],
-    memory: float | None,
-    own_weight: float,
-    size_exponent: float,
-    prefetch: int,
-    threshold: float,
-    caution: float,
-) -> Iterator[Placed]:
-    size, files = trial.catalog.size, trial.catalog.files
-    for network in networks:
-        rule = _Rule(
-            memory=float(memory or max(trial.learning / 8, 1)),
-            own_weight=float(own_weight),
-            threshold=float(threshold) if prefetch else np.inf,
-            caution=float(caution),
-            size=size,
-            per_size=(size / size.max()) ** -size_exponent,
-            limit=network.storage * SLACK,
-            links=links_of(network),
-            home=home_cells(network),
-            askers=trial.shared(_askers),
-        )
-        known = _nothing_known(rule, -trial.learning)
-        _schedule(rule, known, trial.past, False)
-        cache = _best_first(rule, known)
-        rows, hit = _schedule(rule, known, trial.requests, True)
-        stored = float(known.peak.sum())
-        del known  # with many cells, each of these takes hundreds of megabytes
-        changes = Changes.of(*rows.T)
-        del rows
-        if trial.paid:
-            complete, first_changes = opening(trial, cache)
-            changes = Changes.joined([first_changes, changes])
-            del first_changes
-            yield Placed(copies_of(trial.seen, files, complete, changes), stored)
-        else:
-            held = (copies_of(trial.seen, files, cache, changes).offered != NO_COPY) & hit[:, None]
-            yield Placed(held, stored, float(size[changes.file[changes.action == PREFETCH]].sum()))
-
-
-def _askers(trial: Trial) -> CellFiles:
-    """Only room is set aside for them: what a cell has not yet been asked for counts 0."""
-    start, by_file = group_by(trial.history.file, trial.catalog.files)
-    home = home_cells(trial.network)[trial.history.user[by_file]]
-    return distinct(CellFiles(start, home.astype(np.int32)), trial.network.cells)[0]
-
-
-def _nothing_known(rule: _Rule, start: int) -> _Knowledge:
-    cells, files = len(rule.limit), len(rule.size)
-    most_files = int(np.searchsorted(np.cumsum(np.sort(rule.size)), rule.limit.max() * (1 + 1e-9), side="right"))
-    require_memory(
-        f"the policy central, on {cells:,} cells and {files:,} files,", cells * (files / 8 + 12 * most_files)
-    )
-    heap, key = _empty_heaps(cells, most_files + 1)
-    return _Knowledge(
-        everywhere=np.zeros(files),
-        own=np.zeros(len(rule.askers.file)),
-        requests=np.zeros(cells + 2),
-        origin=np.array([float(start)]),
-        held=np.zeros((files, (cells + 7) // 8), np.uint8),
-        used=np.zeros(cells),
-        length=np.zeros(cells, np.int64),
-        heap=heap,
-        key=key,
-        peak=np.zeros(cells),
-    )
-
-
-@compiled
-def _empty_heaps(cells: int, room: int) -> tuple[NDArray[np.int32], Floats]:
-    """Most of each row is never used. NumPy would ask for huge pages, with which it takes memory all the same."""
-    return np.empty((cells, room), np.int32), np.empty((cells, room))
-
-
-def _best_first(rule: _Rule, known: _Knowledge) -> CellFiles:
-    """Each cell's files by falling value, and then by index."""
-    start = np.append(0, known.length.cumsum())
-    file = np.concatenate([np.sort(heap[:length]) for heap, length in zip(known.heap, known.length, strict=True)])
-    lists = CellFiles(start, file)
-    return CellFiles(start, file[np.lexsort((-_values(rule, known, lists), lists.cells()))])
-
-
-@compiled
-def _values(rule: _Rule, known: _Knowledge, lists: CellFiles) -> Floats:
-    values = np.empty(len(lists.file))
-    for cell in range(len(known.length)):
-        for entry in range(lists.start[cell], lists.start[cell + 1]):
-            values[entry] = _value(rule, known, cell, lists.file[entry])
-    return values
-
-
-@compiled
-def _schedule(rule: _Rule, known: _Knowledge, requests: Requests, noted: bool) -> tuple[Ints, Bools]:
-    """The changes as rows, if they are to be `noted`, and whether each request found a copy that was already wanted."""
-    cells, hit = len(rule.limit), np.zeros(len(requests.time), np.bool_)
-    rows, made = np.empty((1024, 5), np.int64), 0
-    for i in range(len(hit)):
-        now, user, file = requests.time[i], requests.user[i], requests.file[i]
-        if rule.links.rate[user, 0] == 0:
-            continue
-        home = rule.home[user]
-        weight = _count(rule, known, now, home, file)
-        for link in range(rule.links.cell.shape[1]):
-            hit[i] |= rule.links.rate[user, link] > 0 and _holds(known, rule.links.cell[user, link], file)
-
-        # A cell expects the file's share of its own requests. Rounding must not decide a tie with the threshold.
-        least_requests = rule.threshold * weight * known.requests[_ALL] / known.everywhere[file] / SLACK
-        for turn in range(cells if known.requests[_BUSIEST] >= least_requests else 1):
-            cell, at_home = home + turn - cells * (home + turn >= cells), turn == 0  # from the home cell round
-            if _holds(known, cell, file) or (hit[i] if at_home else known.requests[cell] < least_requests):
-                continue
-            value = _value(rule, known, cell, file)
-            before = known.length[cell]
-            if not _make_room(rule, known, cell, rule.size[file], value if at_home else value / rule.caution):
-                continue
-            victims = known.heap[cell, known.length[cell] : before]
-            if noted:
-                if made + len(victims) >= len(rows):
-                    rows = np.concatenate((rows, np.empty((len(rows) + len(victims), 5), np.int64)))
-                # A prefetch is not there for the request that caused it.
-                seen_by = i if at_home else i + 1
-                for victim in victims:
-                    _note(rows, made, now, seen_by, cell, victim, DROP)
-                    made += 1
-                _note(rows, made, now if at_home else now + 1, seen_by, cell, file, STORE if at_home else PREFETCH)
-                made += 1
-            for victim in victims:
-                _flip(known, cell, victim)
-                known.used[cell] -= rule.size[victim]
-            _store(rule, known, cell, file, value)
-    return rows[:made], hit
+    askers: CellFiles  # with files and cells changing places: for each file, the cells whose users ever ask for it
+    own: Floats  # L, for each entry of `askers`
+    of_cell: Floats  # each cell's requests for all files
+    own_weight: float
+    per_size: Floats  # size ** -size_exponent
 
 
 @inlined
-def _note(rows: Ints, row: int, time: int, before: int, cell: int, file: int, action: int) -> None:
-    rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3], rows[row, 4] = time, before, cell, file, action
-
-
-@inlined
-def _count(rule: _Rule, known: _Knowledge, now: int, cell: int, file: int) -> float:
-    """Count a request, and return what it weighs."""
-    half_lives = (now - known.origin[0]) / rule.memory
-    if half_lives > _HEAVIEST:
-        _scale_down(known, 0.5**half_lives)
-        known.origin[0], half_lives = now, 0.0
-    weight = 2.0**half_lives
-    known.everywhere[file] += weight
-    known.own[_entry(rule.askers, file, cell)] += weight
-    known.requests[cell] += weight
-    known.requests[_BUSIEST] = max(known.requests[_BUSIEST], known.requests[cell])
-    known.requests[_ALL] += weight
-    return weight
-
-
-@inlined
-def _scale_down(known: _Knowledge, factor: float) -> None:
-    for counts in (known.everywhere, known.own, known.requests):
-        for i in range(len(counts)):
-            counts[i] *= factor
-    for cell in range(len(known.length)):
-        for at in range(known.length[cell]):
-            known.key[cell, at] *= factor
-
-
-@inlined
-def _value(rule: _Rule, known: _Knowledge, cell: int, file: int) -> float:
-    entry = _entry(rule.askers, file, cell)
-    own = known.own[entry] if entry >= 0 else 0.0
-    return (known.everywhere[file] / len(rule.limit) + rule.own_weight * own) * rule.per_size[file]
+def _value(counts: _Counts, cell: int, file: int) -> float:
+    entry = _entry(counts.askers, file, cell)
+    own = counts.own[entry] if entry >= 0 else 0.0
+    return (counts.everywhere[file] / len(counts.of_cell) + counts.own_weight * own) * counts.per_size[file]
 
 
 @inlined
@@ -250,80 +77,228 @@ def _entry(askers: CellFiles, file: int, cell: int) -> int:
     return low if low < high and askers.file[low] == cell else -1
 
 
-@inlined
-def _holds(known: _Knowledge, cell: int, file: int) -> bool:
-    return known.held[file, cell >> 3] >> (cell & 7) & 1 == 1
+_COPY = record(cell=np.int32, file=np.int32)  # a spare row has cell -1, and the next spare row for its file
+_TALLY = record(
+    memory=float,
+    threshold=float,  # infinite if nothing is prefetched
+    caution=float,
+    origin=float,  # the slot at which a request weighs 1
+    busiest=float,  # the requests of the busiest cell, and of all
+    total=float,
+    rows=int,  # how many rows of the heaps have been used, and the first that is spare again
+    spare=int,
+    evicted=int,  # how many of the `victims` have gone
+)
+
+
+class _Scheduler(NamedTuple):
+    counts: _Counts
+    # Row c + 1 heads cell c's heap, and the later rows are its `copies`. A key is a value that the copy once had, and
+    # is brought up to date only at the top.
+    heaps: Records
+    copies: Records
+    victims: Ints  # the files that one offer evicts
+    tally: Records  # one record
+
+
+class _Offer(NamedTuple):
+    """One cell's decisions about one file, for the store."""
+
+    scheduler: _Scheduler
+    store: Store
+    cell: int
+    caution: float
+
+    def admit(self, request: Request) -> bool:
+        """Take out the least valuable files until there is room, and put them back if one is worth too much."""
+        counts, heaps, copies, victims, tally = self.scheduler
+        bar, head = _value(counts, self.cell, request.file) / self.caution, self.cell + 1
+        used, chosen, tally[0].evicted = self.store.used[self.cell], 0, 0
+        while used + request.size > self.store.limit[self.cell] and (lowest := first(heaps, head)):
+            if heaps[lowest].key >= bar:
+                for row in victims[:chosen]:
+                    push(heaps, head, row, heaps[row].key, heaps[row].tie)
+                return False
+            take_out(heaps, lowest)
+            file = np.int64(copies[lowest].file)
+            value = _value(counts, self.cell, file)
+            if value > heaps[lowest].key:
+                push(heaps, head, lowest, value, heaps[lowest].tie)
+            else:
+                victims[chosen], chosen, used = lowest, chosen + 1, used - self.store.size[file]
+        return True
+
+    def evict(self, request: Request) -> int:
+        victims, tally = self.scheduler.victims, self.scheduler.tally[0]
+        row = victims[tally.evicted]
+        copy = self.scheduler.copies[row]
+        victims[tally.evicted] = file = np.int64(copy.file)
+        copy.cell, copy.file, tally.spare, tally.evicted = -1, tally.spare, row, tally.evicted + 1
+        return file
+
+    def insert(self, request: Request) -> None:
+        copies, tally = self.scheduler.copies, self.scheduler.tally[0]
+        if row := tally.spare:
+            tally.spare = copies[row].file
+        else:
+            row, tally.rows = tally.rows, tally.rows + 1
+        copies[row].cell, copies[row].file = self.cell, request.file
+        # Of equal values, the higher index is evicted first, as Algorithm 1 would leave it out first.
+        value = _value(self.scheduler.counts, self.cell, request.file)
+        push(self.scheduler.heaps, self.cell + 1, row, value, -float(request.file))
+
+
+def central(
+    trial: Trial,
+    networks: list[Network],
+    memory: float | None,
+    own_weight: float,
+    size_exponent: float,
+    prefetch: int,
+    threshold: float,
+    caution: float,
+) -> Iterator[Placed]:
+    size, files, cells = trial.catalog.size, trial.catalog.files, trial.network.cells
+    askers, per_size = trial.shared(_askers), (size / size.max()) ** -size_exponent
+    for network in networks:
+        most_files = min(files, network.storage.max() / size.mean())
+        require_memory(
+            f"the policy central, on {cells:,} cells and {files:,} files,", cells * (files / 8 + 40 * most_files)
+        )
+        counts = _Counts(
+            np.zeros(files), askers, np.zeros(len(askers.file)), np.zeros(cells), float(own_weight), per_size
+        )
+        tally = np.zeros(1, _TALLY)
+        tally["memory"], tally["origin"], tally["rows"] = (
+            memory or max(trial.learning / 8, 1),
+            -trial.learning,
+            cells + 1,
+        )
+        tally["threshold"], tally["caution"] = threshold if prefetch else np.inf, caution
+        heaps, copies = np.zeros(cells + 1, NODE), np.full(cells + 1, -1, _COPY)
+        scheduler = _Scheduler(counts, heaps, copies, np.empty(files, np.int64), tally)
+        store = Store.empty(files, network.storage * SLACK)
+
+        for _ in _schedule(scheduler, store, trial, trial.past, np.zeros(len(trial.past.time), bool)):
+            pass
+        cache, hit = _best_first(scheduler), np.zeros(len(trial.requests.time), bool)
+        parts, stored = list(_schedule(scheduler, store, trial, trial.requests, hit)), float(store.peak.sum())
+        del scheduler, heaps, copies, store  # with many cells, each of these takes hundreds of megabytes
+        if trial.paid:
+            cache, first_changes = opening(trial, cache)
+            parts.insert(0, first_changes)
+        changes = Changes.joined(parts)
+        del parts
+        found = copies_of(trial.seen, files, cache, changes)
+        if trial.paid:
+            yield Placed(found, stored)
+        else:
+            prefetched = float(size[changes.file[changes.action == PREFETCH]].sum())
+            yield Placed((found.offered != NO_COPY) & hit[:, None], stored, prefetched)
+
+
+def _askers(trial: Trial) -> CellFiles:
+    """Only room is set aside for them: what a cell has not yet been asked for counts 0."""
+    history = trial.history
+    return distinct(history.file, home_cells(trial.network)[history.user], trial.catalog.files, trial.network.cells)[0]
+
+
+def _best_first(scheduler: _Scheduler) -> CellFiles:
+    """Each cell's files by falling value, and then by index."""
+    copies = scheduler.copies[: scheduler.tally["rows"][0]]
+    copies = copies[copies["cell"] >= 0]
+    values = np.empty(len(copies))
+    _fill_in_values(scheduler.counts, copies, values)
+    order = np.lexsort((copies["file"], -values, copies["cell"]))
+    return CellFiles(
+        copies["cell"][order].searchsorted(np.arange(len(scheduler.counts.of_cell) + 1)), copies["file"][order]
+    )
+
+
+@compiled
+def _fill_in_values(counts: _Counts, copies: Records, values: Floats) -> None:
+    for k in range(len(copies)):
+        values[k] = _value(counts, np.int64(copies[k].cell), np.int64(copies[k].file))
+
+
+def _schedule(scheduler: _Scheduler, store: Store, trial: Trial, requests: Requests, hit: Bools) -> Iterator[Changes]:
+    """The changes, in batches. `hit` is filled in with whether each request found a copy that was already wanted."""
+    links, home, done = links_of(trial.network), home_cells(trial.network), 0
+    batch = min(_BATCH, 4 * len(hit))
+    while done < len(hit):
+        # A batch's last request may go beyond it: each cell may then store one file, and drop all the others.
+        rows = scheduler.tally["rows"][0] + batch + trial.network.cells
+        if rows > len(scheduler.heaps):  # these grow where they are, since there may be no memory for a second copy
+            scheduler.heaps.resize(rows, refcheck=False)
+            scheduler.copies.resize(rows, refcheck=False)
+        changes = Changes.empty(batch + rows)
+        done, made = _run(scheduler, store, links, home, trial.catalog.size, requests, done, batch, changes, hit)
+        yield Changes._make(column[:made].copy() for column in changes)
+
+
+@compiled
+def _run(
+    scheduler: _Scheduler,
+    store: Store,
+    links: Links,
+    home: Ints,
+    size: Floats,
+    requests: Requests,
+    i: int,
+    batch: int,
+    changes: Changes,
+    hit: Bools,
+) -> tuple[int, int]:
+    """Go on from request i until there is a batch of changes. Returns the next request, and their number."""
+    counts, tally, cells, made = scheduler.counts, scheduler.tally[0], len(store.limit), 0
+    while i < len(hit) and made < batch:
+        now, user, file = requests.time[i], requests.user[i], requests.file[i]
+        if links.rate[user, 0] > 0:
+            weight = _count(scheduler, now, home[user], file)
+            for link in range(links.cell.shape[1]):
+                hit[i] |= links.rate[user, link] > 0 and holds(store, links.cell[user, link], file)
+
+            # A cell expects the file's share of its own requests. Rounding must not decide a tie with the threshold.
+            least_requests = tally.threshold * weight * tally.total / counts.everywhere[file] / SLACK
+            for turn in range(cells if tally.busiest >= least_requests else 1):
+                cell, at_home = home[user] + turn - cells * (home[user] + turn >= cells), turn == 0
+                if hit[i] if at_home else counts.of_cell[cell] < least_requests:
+                    continue
+                offer = _Offer(scheduler, store, cell, 1.0 if at_home else tally.caution)
+                if look_up(store, cell, offer, Request(i, file, size[file])) == STORED:
+                    seen_by = i if at_home else i + 1  # a prefetch is not there for the request that caused it
+                    for victim in scheduler.victims[: tally.evicted]:
+                        made = _note(changes, made, now, seen_by, cell, victim, DROP)
+                    made = _note(
+                        changes, made, now + (not at_home), seen_by, cell, file, STORE if at_home else PREFETCH
+                    )
+        i += 1
+    return i, made
 
 
 @inlined
-def _flip(known: _Knowledge, cell: int, file: int) -> None:
-    known.held[file, cell >> 3] ^= 1 << (cell & 7)
+def _note(changes: Changes, row: int, time: int, before: int, cell: int, file: int, action: int) -> int:
+    changes.time[row], changes.before[row], changes.action[row] = time, before, action
+    changes.cell[row], changes.file[row] = cell, file
+    return row + 1
 
 
 @inlined
-def _make_room(rule: _Rule, known: _Knowledge, cell: int, size: float, value: float) -> bool:
-    """Whether files of less than `value` can make room. If so, they are left just beyond the end of the heap."""
-    if size > rule.limit[cell]:
-        return False
-    before, used = known.length[cell], known.used[cell]
-    while used + size > rule.limit[cell] and known.length[cell]:
-        if known.key[cell, 0] >= value:
-            while known.length[cell] < before:
-                at = known.length[cell]
-                _push(known, cell, known.heap[cell, at], known.key[cell, at])
-            return False
-        lowest = known.heap[cell, 0]
-        current = _value(rule, known, cell, lowest)
-        if current > known.key[cell, 0]:
-            _sink(known, cell, lowest, current)
-            continue
-        known.length[cell] -= 1
-        last = known.length[cell]
-        _sink(known, cell, known.heap[cell, last], known.key[cell, last])
-        known.heap[cell, last], known.key[cell, last] = lowest, current
-        used -= rule.size[lowest]
-    return True
-
-
-@inlined
-def _store(rule: _Rule, known: _Knowledge, cell: int, file: int, value: float) -> None:
-    _flip(known, cell, file)
-    known.used[cell] = rule.size[file] + (known.used[cell] if known.length[cell] else 0.0)  # no rounding is left over
-    known.peak[cell] = max(known.peak[cell], known.used[cell])
-    _push(known, cell, file, value)
-
-
-@inlined
-def _comes_first(key: float, file: int, other_key: float, other_file: int) -> bool:
-    """Of equal values, the higher index is evicted first, as Algorithm 1 would leave it out first."""
-    return key < other_key or (key == other_key and file > other_file)
-
-
-@inlined
-def _push(known: _Knowledge, cell: int, file: int, key: float) -> None:
-    at = known.length[cell]
-    known.length[cell] += 1
-    while at:
-        parent = (at - 1) // 2
-        if not _comes_first(key, file, known.key[cell, parent], known.heap[cell, parent]):
-            break
-        known.heap[cell, at], known.key[cell, at] = known.heap[cell, parent], known.key[cell, parent]
-        at = parent
-    known.heap[cell, at], known.key[cell, at] = file, key
-
-
-@inlined
-def _sink(known: _Knowledge, cell: int, file: int, key: float) -> None:
-    """Put a file in place of the top one."""
-    heap, keys, at = known.heap, known.key, 0
-    while 2 * at + 1 < known.length[cell]:
-        child, right = 2 * at + 1, 2 * at + 2
-        if right < known.length[cell] and _comes_first(
-            keys[cell, right], heap[cell, right], keys[cell, child], heap[cell, child]
-        ):
-            child = right
-        if not _comes_first(keys[cell, child], heap[cell, child], key, file):
-            break
-        heap[cell, at], keys[cell, at] = heap[cell, child], keys[cell, child]
-        at = child
-    heap[cell, at], keys[cell, at] = file, key
+def _count(scheduler: _Scheduler, now: int, cell: int, file: int) -> float:
+    """Count a request, and return what it weighs."""
+    counts, tally = scheduler.counts, scheduler.tally[0]
+    half_lives = (now - tally.origin) / tally.memory
+    if half_lives > _HEAVIEST:
+        factor, tally.origin, half_lives = 0.5**half_lives, now, 0.0
+        tally.busiest, tally.total = tally.busiest * factor, tally.total * factor
+        for column in (counts.everywhere, counts.own, counts.of_cell):
+            for k in range(len(column)):
+                column[k] *= factor
+        for row in range(tally.rows):
+            scheduler.heaps[row].key *= factor
+    weight = 2.0**half_lives
+    counts.everywhere[file] += weight
+    counts.own[_entry(counts.askers, file, cell)] += weight
+    counts.of_cell[cell] += weight
+    tally.busiest, tally.total = max(tally.busiest, counts.of_cell[cell]), tally.total + weight
+    return weight

@@ -4,15 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from scn._support import choice, count, progress
-from scn.caching._options import check_options
+from scn._support import Bools, Floats, choice, compiled, count, floats, progress
 from scn.caching._periods import Refreshes, default_period, periods
-from scn.caching._scores import check_scores, choose
-from scn.caching._table import POLICIES, Entry, names_of
-from scn.caching._trial import Placed, Trial
-from scn.model import Network, home_cells
+from scn.caching._placement import popular_first
+from scn.caching._store import SLACK
+from scn.caching._table import POLICIES, Entry, check_options, names_of
+from scn.caching._trial import Choice, Placed, Trial
+from scn.model import Catalog, CellFiles, Network, home_cells
 
 
 @dataclass(frozen=True, init=False)
@@ -76,3 +77,59 @@ def run_learner(name: str, learner: Learner, trial: Trial, networks: list[Networ
                 refreshes.choose(slot, choose(network, trial.catalog, scores, trial.existing(slot)))
         placed = refreshes.placed()
         yield placed._replace(ignored=0) if learner._entry else placed  # a built-in one relies on being filtered
+
+
+def check_scores(name: str, scores: Any, shape: tuple[int, int]) -> Floats:
+    if scores is None:
+        raise ValueError(f"{name} must be cells x files, but are None: is a return missing?")
+    checked = floats(name, scores)
+    if checked.shape != shape:
+        raise ValueError(f"{name} must be cells x files, here {shape[0]} x {shape[1]}; got shape {checked.shape}")
+    if np.isnan(checked).any():
+        cell, file = np.argwhere(np.isnan(checked))[0]
+        raise ValueError(f"{name} must be numbers, but that of cell {cell} and file {file} is NaN")
+    return checked
+
+
+def choose(network: Network, catalog: Catalog, scores: Floats, existing: Bools | None = None) -> Choice:
+    """Each cell takes files in order of score, skips those that do not fit, and takes no score of 0 or less."""
+    ranking, limit, ignored = CellFiles.of_matrix(scores > 0), network.storage * SLACK, 0
+    for cell, wanted in enumerate(np.split(ranking.file, ranking.start[1:-1])):
+        wanted[:] = wanted[popular_first(scores[cell, wanted])]
+    stored = _take(ranking, catalog.size, limit, taken := np.zeros(len(ranking.file), bool))
+    if existing is not None and (ignored := int(np.count_nonzero(taken & ~existing[ranking.file]))):
+        ranking = ranking.where(existing[ranking.file])  # their room goes to other files
+        stored = _take(ranking, catalog.size, limit, taken := np.zeros(len(ranking.file), bool))
+    return Choice(ranking.where(taken), stored, ignored)
+
+
+@compiled
+def _take(ranking: CellFiles, size: Floats, limit: Floats, taken: Bools) -> float:
+    stored = 0.0
+    for cell in range(len(limit)):
+        used = 0.0
+        for entry in range(ranking.start[cell], ranking.start[cell + 1]):
+            if used + size[ranking.file[entry]] <= limit[cell]:
+                taken[entry] = True
+                used += size[ranking.file[entry]]
+        stored += used
+    return stored
+
+
+class PerturbedLeader:
+    """Follow the perturbed leader (Bhattacharjee, Banerjee and Sinha, 2020; Mhaisen et al., 2022).
+
+    It holds the files with the highest count + η z, where z is one standard normal draw for each file.
+    After t requests to a cell that holds C files, η is `noise` √(t / C). The draws keep the cache from chasing small
+    differences in the counts, so its regret against the best fixed cache grows only as √(C t), on any sequence.
+    """
+
+    def __init__(self, network: Network, catalog: Catalog, rng: np.random.Generator, noise: float) -> None:
+        self.counts = np.zeros((network.cells, catalog.files))
+        self.z = rng.standard_normal(catalog.files)
+        self.noise, self.room = noise, np.maximum(network.storage / catalog.size.mean(), 1)
+
+    def place(self, requests: pd.DataFrame) -> Floats:
+        np.add.at(self.counts, (requests["cell"].to_numpy(), requests["file"].to_numpy()), 1)
+        eta = self.noise * np.sqrt(self.counts.sum(axis=1) / self.room)
+        return 1 + self.counts + eta[:, None] * (self.z - self.z.min())  # shifted, so that every file may be held

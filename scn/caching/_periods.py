@@ -1,4 +1,4 @@
-"""The loop that refreshed policies and learners share: look at a period's requests, then choose the caches anew."""
+"""From the caches that a proactive policy wants, period by period, to what the requests find in them."""
 
 import math
 from collections.abc import Iterator
@@ -6,10 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from scn._support import Ints
-from scn.caching._paying import changes_between, opening
-from scn.caching._placement import Choice
-from scn.caching._trial import Placed, Trial
-from scn.model import CellFiles, Changes, copies_of, seen_by_cells, within
+from scn.caching._trial import Choice, Placed, Trial
+from scn.model import DROP, PREFETCH, STORE, CellFiles, Changes, copies_of, seen_by_cells
 
 _MOST_REFRESHES = 100_000
 
@@ -51,11 +49,11 @@ class Refreshes:
             if self.cache is None:
                 self.complete, made = opening(trial, choice.cache)
             else:
-                made = changes_between(trial, slot, self.cache, choice.cache)
+                made = _changes_between(trial, slot, self.cache, choice.cache)
             self.changes.append(made)
         elif self.cache is not None:
             self._look_up(self.cache, slot)
-            added = ~within(choice.cache, self.cache, trial.catalog.files)
+            added = ~choice.cache.within(self.cache, trial.catalog.files)
             self.prefetch += trial.catalog.size[choice.cache.file[added]].sum()
         self.slot, self.cache = slot, choice.cache
         self.stored, self.ignored = max(self.stored, choice.stored), self.ignored + choice.ignored
@@ -75,3 +73,28 @@ class Refreshes:
         period = slice(*np.searchsorted(trial.requests.time, [self.slot, until]))
         seen = seen_by_cells(trial.network, trial.requests.take(period))
         self.held[period] = seen.held_by(cache, trial.catalog.files)
+
+
+def opening(trial: Trial, cache: CellFiles) -> tuple[CellFiles, Changes]:
+    """The copies that are complete when scoring starts, and the changes that ask for the rest of `cache`.
+
+    A cell has had the chance to fetch a file only if its own users asked for it.
+    """
+    complete = cache.where(cache.within(trial.requested_before, trial.catalog.files))
+    return complete, _changes_between(trial, 0, complete, cache)
+
+
+def _changes_between(trial: Trial, slot: int, old: CellFiles, new: CellFiles) -> Changes:
+    """Drop what is no longer wanted, and prefetch what is added, the best-ranked files of all cells first."""
+    dropped = np.flatnonzero(~old.within(new, trial.catalog.files))
+    added = np.flatnonzero(~new.within(old, trial.catalog.files))
+    dropped_in, added_in = old.start.searchsorted(dropped, "right") - 1, new.start.searchsorted(added, "right") - 1
+    by_rank = (added - new.start[added_in]).argsort(kind="stable")
+    cell = np.concatenate([dropped_in, added_in[by_rank]], dtype=np.int32)
+    file = np.concatenate([old.file[dropped], new.file[added[by_rank]]])
+    action = np.full(len(file), PREFETCH, np.int8)
+    if (existing := trial.existing(slot)) is not None:  # only foresight wants such a file, and must wait for it
+        action[~existing[file]] = STORE
+    action[: len(dropped)] = DROP
+    first_request = trial.requests.time.searchsorted(slot)
+    return Changes(np.full(len(file), slot), np.full(len(file), first_request), cell, file, action)

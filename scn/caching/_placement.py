@@ -1,28 +1,39 @@
 """PropCaching (Algorithm 1 of the paper) and random caching: rank the files, then fill each cell in that order."""
 
-import functools
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from scn._support import Bools, Floats, Ints, Seed, compiled, generator, instance
-from scn.caching._ranking import best_first
+from scn._support import Bools, Floats, Ints, Seed, generator, instance
+from scn.caching._trial import Choice
 from scn.model import Catalog, CellFiles, Matrix, Network, check_popularity
 
 _SLACK = 1 + 1e-14  # on a cell's storage, for rounding
-_FEW_ENTRIES = 2**16
-_ALL_EXIST = np.empty(0, bool)
 
 
-class Choice(NamedTuple):
-    """The caches that a policy wants."""
+def algorithm_1(popularity: Floats, size: Floats, storage: float) -> tuple[Ints, Floats]:
+    """Algorithm 1 in one cell: the files that it stores, in order, and the storage ŝ that is used after each."""
+    ranked = popular_first(popularity)  # line 3: b, the files by descending popularity
+    used = running_total(size[ranked])  # lines 4, 5 and 8: ŝ after each file k = b_j, were it stored
+    stop = how_many_fit(used, storage)  # lines 6 and 10: break at the first file for which l_k + ŝ > s
+    return ranked[:stop], used[:stop]  # line 7: the files before it are stored
 
-    cache: CellFiles  # each cell's files, best first
-    stored: float  # their volume
-    ignored: int = 0  # wishes for files that do not exist yet
+
+def popular_first(score: Floats) -> Ints:
+    """Along the last axis. Ties keep their order."""
+    return (-score).argsort(kind="stable")
+
+
+def running_total(size: Floats) -> Floats:
+    """With the rounding errors added back, so that a storage ratio of 1 holds every file."""
+    total = size.cumsum()
+    total[1:] += (size[1:] - (total[1:] - total[:-1])).cumsum()
+    return total
+
+
+def how_many_fit(used: Floats, storage: float) -> int:
+    return int(used.searchsorted(storage * _SLACK, "right"))
 
 
 def propcaching(network: Network, catalog: Catalog, popularity: Matrix) -> Bools:
@@ -35,7 +46,7 @@ def propcaching(network: Network, catalog: Catalog, popularity: Matrix) -> Bools
     instance("network", network, Network)
     instance("catalog", catalog, Catalog)
     matrix = check_popularity("popularity", popularity, network.cells, "cells", catalog.files)
-    (choice,) = fill(ranking_of(matrix), catalog.size, [network.storage])
+    (choice,) = by_popularity(matrix, catalog.size, [network])
     return choice.cache.matrix(catalog.files)
 
 
@@ -46,91 +57,55 @@ def random_caching(network: Network, catalog: Catalog, rng: Seed, *, identical: 
     """
     instance("network", network, Network)
     instance("catalog", catalog, Catalog)
-    order = shuffled(network.cells, catalog.files, generator("rng", rng), identical)
-    (choice,) = fill(CellFiles.of_rows(order), catalog.size, [network.storage])
+    (choice,) = in_random_order(generator("rng", rng), identical, catalog.size, [network])
     return choice.cache.matrix(catalog.files)
 
 
-def popular_first(score: Floats) -> Ints:
-    return np.argsort(-score, axis=1, kind="stable")
+def by_popularity(
+    popularity: Matrix, size: Floats, networks: list[Network], existing: Bools | None = None
+) -> Iterator[Choice]:
+    if sparse.issparse(popularity):
+        return fill(CellFiles(popularity.indptr, popularity.indices), popularity.data, size, networks, existing)
+    return fill(CellFiles.of_matrix(popularity > 0), popularity[popularity > 0], size, networks, existing)
 
 
-def ranking_of(popularity: Matrix) -> CellFiles:
-    """Each cell's files, the most popular first. It may leave out those of popularity 0, which `fill` takes last."""
-    if not sparse.issparse(popularity):
-        return CellFiles.of_rows(popular_first(popularity))
-    listed = CellFiles(popularity.indptr.astype(np.int64), popularity.indices.astype(np.int32))
-    return best_first(listed, popularity.data)
+def in_random_order(
+    rng: np.random.Generator, identical: bool, size: Floats, networks: list[Network], existing: Bools | None = None
+) -> Iterator[Choice]:
+    cells, files = networks[0].cells, len(size)
+    order = np.tile(rng.permutation(files), (cells, 1)) if identical else rng.random((cells, files)).argsort(axis=1)
+    return fill(CellFiles.of_rows(order), np.ones(order.size), size, networks, existing)
 
 
-def shuffled(cells: int, files: int, rng: np.random.Generator, identical: bool) -> Ints:
-    if identical:
-        return np.tile(rng.permutation(files), (cells, 1))
-    return rng.random((cells, files)).argsort(axis=1)
+def fill(
+    listed: CellFiles, score: Floats, size: Floats, networks: list[Network], existing: Bools | None = None
+) -> Iterator[Choice]:
+    """Algorithm 1 in every cell, for each network's storage. `score` is the popularity of each `listed` entry.
 
-
-def fill(ranking: CellFiles, size: Floats, storages: list[Floats], existing: Bools | None = None) -> Iterator[Choice]:
-    """For each of `storages`, the caches that take each cell's files until one does not fit.
-
-    Files that `ranking` leaves out follow it in order of index. Those that are not `existing` are passed over.
+    Files that are not listed have none. Those that are not `existing` are passed over.
     """
-    most, exists = functools.reduce(np.maximum, storages), _ALL_EXIST if existing is None else existing
-    start, room = np.zeros(len(most) + 1, np.int64), len(most) * len(size)
-    if room > _FEW_ENTRIES:  # a guess: twice the files of mean size that would fit
-        room = int(np.minimum(1 + 2 * most / size.mean(), len(size)).sum())
-    # Large arrays come from NumPy, which unlike numba asks for huge pages.
-    while not _fill(*ranking, size, most, exists, start, file := np.empty(room, np.int32), used := np.empty(room)):
-        room *= 4
-    for storage in storages:  # less storage holds the first of those files
-        new_start, first, stored = _first_that_fit(start, file, used, storage)
-        yield Choice(CellFiles(new_start, first), stored)
+    most = np.max([network.storage for network in networks], axis=0)
+    # Files without popularity follow the others by index. There may be millions, so keep only enough to fill a cell.
+    spare = np.arange(len(size)) if existing is None else np.flatnonzero(existing)
+    spare = spare[: size[spare].cumsum().searchsorted(most.max() * (1 + 1e-6), "right") + 1]
+    counted = score > 0 if existing is None else (score > 0) & existing[listed.file]
+    unlisted, caches = np.ones(len(size), bool), []
+    for cell, storage in enumerate(most):
+        own = slice(listed.start[cell], listed.start[cell + 1])
+        file, popularity = listed.file[own][counted[own]], score[own][counted[own]]
+        if len(file) < len(size):
+            unlisted[file] = False
+            others = spare[unlisted[spare]]
+            unlisted[file] = True
+            file, popularity = np.concatenate([file, others]), np.concatenate([popularity, np.zeros(len(others))])
+        stored, used = algorithm_1(popularity, size[file], storage)
+        caches.append((file[stored].astype(np.int32), used))
 
-
-@compiled
-def _fill(
-    start: Ints,
-    ranked: NDArray[np.int32],
-    size: Floats,
-    storage: Floats,
-    existing: Bools,
-    new_start: Ints,
-    taken: NDArray[np.int32],
-    used_with: Floats,
-) -> bool:
-    """List each cell's files, and the volume that it has used with each. Return whether the lists had room."""
-    files, count = len(size), 0
-    taken_by = np.full(files, -1, np.int32)
-    for cell in range(len(storage)):
-        listed = start[cell + 1] - start[cell]
-        used = error = 0.0  # a compensated sum, so that a storage ratio of 1 holds every file
-        for turn in range(listed + files * (listed < files)):
-            file = ranked[start[cell] + turn] if turn < listed else turn - listed
-            if taken_by[file] == cell or (len(existing) and not existing[file]):
-                continue
-            step = size[file] - error
-            total = used + step
-            if total > storage[cell] * _SLACK:
-                break
-            if count == len(taken):
-                return False
-            used, error = total, (total - used) - step
-            taken[count], used_with[count], taken_by[file] = file, used, cell
-            count += 1
-        new_start[cell + 1] = count
-    return True
-
-
-@compiled
-def _first_that_fit(
-    start: Ints, file: NDArray[np.int32], used: Floats, storage: Floats
-) -> tuple[Ints, NDArray[np.int32], float]:
-    new_start, first = np.zeros(len(start), np.int64), np.empty(start[-1], np.int32)
-    count, stored = 0, 0.0
-    for cell in range(len(storage)):
-        entry = start[cell]
-        while entry < start[cell + 1] and used[entry] <= storage[cell] * _SLACK:
-            first[count] = file[entry]
-            count, entry = count + 1, entry + 1
-        new_start[cell + 1] = count
-        stored += used[entry - 1] if entry > start[cell] else 0.0
-    return new_start, first[:count], stored
+    for network in networks:  # less storage holds the first of those files
+        start, kept, volume = [0], [], 0.0
+        for (file, used), storage in zip(caches, network.storage.tolist(), strict=True):
+            stop = how_many_fit(used, storage)
+            start.append(start[-1] + stop)
+            kept.append(file[:stop])
+            volume += float(used[stop - 1]) if stop else 0.0
+        yield Choice(CellFiles(np.array(start), np.concatenate(kept)), volume)

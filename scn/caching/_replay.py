@@ -1,4 +1,4 @@
-"""Replaying requests through one cache under an online policy."""
+"""Replaying requests through one cache under an online policy, and the most hits that any could have."""
 
 from collections.abc import Sized
 from dataclasses import dataclass
@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from scn._support import (
     Bools,
+    Codes,
     Floats,
     Seed,
     amounts,
     choice,
+    compiled,
     count,
     floats,
     generator,
@@ -21,11 +23,8 @@ from scn._support import (
     require,
     require_memory,
 )
-from scn.caching._online._lists import Codes
-from scn.caching._online._trace import SLACK, Replayed, Trace
-from scn.caching._options import check_options
-from scn.caching._plugin import run_plugin
-from scn.caching._table import POLICIES, Entry, Kind, names_of
+from scn.caching._store import HIT, Replayed, Request, Trace, run_policy
+from scn.caching._table import POLICIES, Entry, Kind, check_options, names_of
 from scn.model import encode
 
 # In the table "random" is the paper's random placement. Where only online policies count, it is random eviction.
@@ -62,14 +61,40 @@ class Online:
 
     def _run(self, trace: Trace, ids: Any) -> Replayed:
         """Run one cache from empty. `ids` gives each code's id, for a user's class."""
-        limit = trace.capacity * SLACK
-        if not len(trace.size):
-            limit = np.floor(limit)
         if self._entry:
-            return self._entry.code(trace._replace(capacity=float(limit)), **self.options)
-        labels = ids.tolist() if hasattr(ids, "tolist") else ids
-        files = [labels[code] for code in trace.file.tolist()]
-        return run_plugin(self.policy(trace.capacity, trace.rng, **self.options), files, trace.size, limit)
+            return run_policy(self._entry.code(trace, **self.options), trace, self._entry.name)
+        own = _Own(self.policy(trace.capacity, trace.rng, **self.options), ids)
+        return run_policy(own, trace, own.name)
+
+
+class _Own:
+    """A user's policy, which knows files by their ids, as the store needs it."""
+
+    def __init__(self, policy: Any, ids: Any) -> None:
+        self.policy, self.name = policy, type(policy).__name__
+        for method in ("hit", "insert", "evict"):
+            if not callable(getattr(policy, method, None)):
+                raise TypeError(f"the online policy {self.name} needs a method named {method}")
+        self.ids = ids.tolist() if hasattr(ids, "tolist") else ids
+        self.codes: dict[Any, int] = {}  # of the cached files
+
+    def hit(self, request: Request) -> None:
+        self.policy.hit(self.ids[request.file])
+
+    def admit(self, request: Request) -> bool:
+        return not hasattr(self.policy, "admit") or self.policy.admit(self.ids[request.file], request.size)
+
+    def evict(self, request: Request) -> int:
+        victim = self.policy.evict()
+        if victim not in self.codes:
+            raise ValueError(
+                f"{self.name}.evict() returned {victim!r}, which is not cached (at request {request.number})"
+            )
+        return self.codes.pop(victim)
+
+    def insert(self, request: Request) -> None:
+        self.codes[self.ids[request.file]] = request.file
+        self.policy.insert(self.ids[request.file], request.size)
 
 
 def replay(
@@ -106,7 +131,7 @@ def replay(
         raise ValueError(f"policy {policy!r} runs many cells together, so it needs sweep or compare, not replay")
     file, ids, sizes, capacity = check_trace(files, capacity, size)
     clock = None if time is None else _check_times(time, len(file))
-    return online._run(Trace(file, len(ids), sizes, capacity, clock, generator("seed", seed)), ids).hit
+    return online._run(Trace(file, len(ids), sizes, capacity, clock, generator("seed", seed)), ids).outcome == HIT
 
 
 def check_trace(files: ArrayLike, capacity: float, size: ArrayLike | None) -> tuple[Codes, Any, Floats, float]:
@@ -131,3 +156,31 @@ def _check_times(time: ArrayLike, requests: int) -> Floats:
     in_order = np.diff(times, prepend=-np.inf) >= 0
     require("time", times, np.isfinite(times) & in_order, "finite and in order")
     return times
+
+
+def replay_bound(files: ArrayLike, capacity: float, *, size: ArrayLike | None = None) -> int:
+    """A number of hits that no policy can exceed in one cache that starts empty and does not prefetch.
+
+    This is PFOO-L (Berger, Beckmann and Harchol-Balter, SIGMETRICS 2018).
+
+    A hit needs its file to have been held since the last request for it, which takes its size times the number of
+    requests in between. The cache has `capacity` times the number of requests to give, so the bound counts how many
+    repeats fit in that, cheapest first. The arguments are those of `replay`. It bounds neither a warm cache nor a
+    policy that prefetches.
+    """
+    file, ids, sizes, capacity = check_trace(files, capacity, size)
+    spent = np.cumsum(np.sort(_costs(file, len(ids), sizes)))
+    return int(np.searchsorted(spent, capacity * len(file) * (1 + 1e-9), side="right"))
+
+
+@compiled
+def _costs(file: Codes, files: int, size: Floats) -> Floats:
+    """A cached file keeps the size it came in with, so each repeat is charged the least that its file has had."""
+    cost, last, least = np.empty(len(file)), np.full(files, -1), np.full(files, np.inf)
+    repeats = 0
+    for i, f in enumerate(file):
+        if last[f] >= 0:
+            cost[repeats] = least[f] * (i - last[f])
+            repeats += 1
+        last[f], least[f] = i, min(least[f], size[i] if len(size) else 1.0)
+    return cost[:repeats]

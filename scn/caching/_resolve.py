@@ -9,12 +9,11 @@ from scn.caching._cells import run_online
 from scn.caching._greedy import greedy_caching
 from scn.caching._knapsack import sized_caching
 from scn.caching._learner import Learner, run_learner
-from scn.caching._options import check_options
 from scn.caching._placement import propcaching, random_caching
 from scn.caching._refresh import Refreshed, run_refreshed
 from scn.caching._replay import Online, online_names
 from scn.caching._static import by_function, run_static
-from scn.caching._table import POLICIES, Entry
+from scn.caching._table import POLICIES, Entry, check_options
 from scn.caching._trial import Policy
 
 # These public functions stand for their entries, since their arguments are not those of a user's placement.

@@ -8,10 +8,9 @@ import numpy as np
 from scn._support import Bools, Ints
 from scn.caching._greedy import place_greedily
 from scn.caching._knapsack import by_density, pack
-from scn.caching._paying import opening
-from scn.caching._placement import Choice, fill, popular_first, ranking_of, shuffled
-from scn.caching._ranking import best_first
-from scn.caching._trial import Asked, Placed, Trial
+from scn.caching._periods import opening
+from scn.caching._placement import by_popularity, fill, in_random_order, popular_first
+from scn.caching._trial import Asked, Choice, Placed, Trial
 from scn.model import CellFiles, Network, check_cache, copies_of
 
 Place = Callable[[Trial, list[Network]], Iterator[Choice]]
@@ -24,10 +23,6 @@ def run_static(place: Place, trial: Trial, networks: list[Network]) -> Iterator[
             yield Placed(trial.seen.held_by(cache, files), stored, ignored=ignored)
         else:
             yield Placed(copies_of(trial.seen, files, *opening(trial, cache)), stored, ignored=ignored)
-
-
-def _in_order(trial: Trial, networks: list[Network], ranking: CellFiles, existing: Bools | None) -> Iterator[Choice]:
-    return fill(ranking, trial.catalog.size, [network.storage for network in networks], existing)
 
 
 def _choosable(trial: Trial) -> Ints | slice:
@@ -48,17 +43,16 @@ def nothing(trial: Trial, networks: list[Network]) -> Iterator[Choice]:
 
 
 def at_random(trial: Trial, networks: list[Network]) -> Iterator[Choice]:
-    order = shuffled(trial.network.cells, trial.catalog.files, trial.new_rng(), trial.identical)
-    return _in_order(trial, networks, CellFiles.of_rows(order), trial.existing(0))
+    return in_random_order(trial.new_rng(), trial.identical, trial.catalog.size, networks, trial.existing(0))
 
 
 def most_popular(trial: Trial, networks: list[Network]) -> Iterator[Choice]:
-    return _in_order(trial, networks, ranking_of(trial.popularity), trial.existing(0))
+    return by_popularity(trial.popularity, trial.catalog.size, networks, trial.existing(0))
 
 
 def most_requested(trial: Trial, networks: list[Network]) -> Iterator[Choice]:
     asked = Asked.of(trial.network, trial.catalog.files, trial.requests)
-    return _in_order(trial, networks, best_first(asked.pairs, asked.counts()), existing=None)
+    return fill(asked.pairs, asked.counts(), trial.catalog.size, networks)
 
 
 def densest_in_hits(trial: Trial, networks: list[Network]) -> Iterator[Choice]:

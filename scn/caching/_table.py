@@ -14,7 +14,7 @@ from typing import Any, Literal, NamedTuple
 #   static      (trial, networks, **options)        a `Choice` for each network
 #   refreshed   (pairs, periods)                    a `Forecast`
 #   learner     (network, catalog, rng, **options)  an object with `place`, as `Learner` describes
-#   online      (trace, **options)                  a `Replayed`
+#   online      (trace, **options)                  its decisions, as `_store` describes
 #   central     (trial, networks, **options)        a `Placed` for each network
 Kind = Literal["static", "refreshed", "learner", "online", "central"]
 
@@ -81,14 +81,14 @@ _ENTRIES = [
           "Cells that share users avoid each other's files", "Golrezaei et al., 2011",
           dense=True, needs_overlap=True, intricacy=4),
 
-    Entry("window", "PropCaching, moving window", "refreshed", "_forecasts:Window",
+    Entry("window", "PropCaching, moving window", "refreshed", "_refresh:Window",
           "PropCaching on the last `memory` slots", _PAPER, _REFRESH, intricacy=4),
-    Entry("recent", "PropCaching, recent", "refreshed", "_forecasts:Recent",
+    Entry("recent", "PropCaching, recent", "refreshed", "_refresh:Recent",
           "PropCaching on counts whose weight halves every `memory` slots", _PAPER, _REFRESH, intricacy=4),
-    Entry("trending", "PropCaching, trending", "refreshed", "_forecasts:Trending",
+    Entry("trending", "PropCaching, trending", "refreshed", "_refresh:Trending",
           "PropCaching on the next period's count, from a line fitted under those weights", _PAPER, _REFRESH,
           intricacy=4),
-    Entry("ftpl", "FTPL", "learner", "_ftpl:PerturbedLeader",
+    Entry("ftpl", "FTPL", "learner", "_learner:PerturbedLeader",
           "The files with the highest counts, after a fixed perturbation that grows with time",
           "Bhattacharjee, Banerjee and Sinha, 2020", {"period": _REFRESH["period"], "noise": Option(0.4)},
           dense=True, intricacy=4),
@@ -97,7 +97,7 @@ _ENTRIES = [
           "Evicts the least recently used", "Mattson, Gecsei, Slutz and Traiger, 1970", intricacy=1),
     Entry("fifo", "FIFO", "online", "_online._recency:fifo",
           "Evicts in order of insertion", _BELADY, intricacy=1),
-    Entry("lfu", "LFU", "online", "_online._lfu:lfu",
+    Entry("lfu", "LFU", "online", "_online._priority:lfu",
           "Evicts the least requested since it was stored", "Aho, Denning and Ullman, 1971", intricacy=2),
     Entry("random_eviction", "Random eviction", "online", "_online._recency:random_eviction",
           "Evicts at random", _BELADY, intricacy=1),
@@ -110,17 +110,17 @@ _ENTRIES = [
           "FIFO whose files also expire `ttl` slots after they are stored", "Jung, Berger and Balakrishnan, 2003",
           {"ttl": Option(3600, strict=True)},
           intricacy=2),
-    Entry("sieve", "SIEVE", "online", "_online._sieve:sieve",
+    Entry("sieve", "SIEVE", "online", "_online._recency:sieve",
           "A hand clears the marks that hits leave, and evicts the first unmarked file", "Zhang et al., 2024",
           intricacy=2),
-    Entry("s3fifo", "S3-FIFO", "online", "_online._s3fifo:s3fifo",
+    Entry("s3fifo", "S3-FIFO", "online", "_online._ghosts:s3fifo",
           "New files must prove themselves in a small queue", "Yang et al., 2023", intricacy=3),
-    Entry("arc", "ARC", "online", "_online._arc:arc",
+    Entry("arc", "ARC", "online", "_online._ghosts:arc",
           "Divides the cache between recency and frequency, and adapts the division", "Megiddo and Modha, 2003",
           intricacy=3),
-    Entry("gdsf", "GDSF", "online", "_online._gdsf:gdsf",
+    Entry("gdsf", "GDSF", "online", "_online._priority:gdsf",
           "Evicts what has the fewest requests for its size, with ageing", "Cherkasova, 1998", intricacy=3),
-    Entry("belady", "Belady", "online", "_online._belady:belady",
+    Entry("belady", "Belady", "online", "_online._priority:belady",
           "Evicts what is needed last, which is optimal only for equal sizes", _BELADY, yardstick=True, foresight=True),
 
     Entry("central", "Central scheduler", "central", "_central:central",
@@ -140,3 +140,22 @@ def label_of(name: str) -> str:
 
 def names_of(*kinds: Kind) -> list[str]:
     return [name for name, entry in POLICIES.items() if entry.kind in kinds]
+
+
+def check_options(entry: Entry, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every option of the policy: the given value, or else its default."""
+    from scn._support import count, number  # which loads numba
+
+    if unknown := [name for name in given if name not in entry.options]:
+        known = ", ".join(entry.options) or "none"
+        raise ValueError(f"policy {entry.name!r} has no option {unknown[0]!r}; it takes {known}")
+    options = {}
+    for name, option in entry.options.items():
+        value = given.get(name, option.default)
+        left_open = value is None and option.default is None
+        if not left_open:
+            if option.whole:
+                value = count(name, value, int(option.low))
+            number(name, value, option.low, option.high, strict=option.strict)
+        options[name] = value
+    return options

@@ -35,7 +35,7 @@ class Asked(NamedTuple):
     @classmethod
     def of(cls, network: Network, files: int, requests: Requests) -> "Asked":
         seen = seen_by_cells(network, requests)
-        return cls(seen, *distinct(seen.files, files))
+        return cls(seen, *distinct(seen.files.cells(), seen.files.file, network.cells, files))
 
     def counts(self) -> Floats:
         """The requests for each pair."""
@@ -101,6 +101,14 @@ class Trial:
     def networks(self, storage_ratios: Iterable[float]) -> list[Network]:
         """The network at each storage ratio."""
         return [with_storage_ratio(self.network, self.catalog, ratio) for ratio in storage_ratios]
+
+
+class Choice(NamedTuple):
+    """The caches that a proactive policy wants."""
+
+    cache: CellFiles  # each cell's files, best first
+    stored: float  # their volume
+    ignored: int = 0  # wishes for files that do not exist yet
 
 
 class Placed(NamedTuple):

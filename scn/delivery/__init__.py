@@ -3,12 +3,11 @@
 Internal. `__all__` lists what other packages may import; users take their names from `scn`.
 """
 
-from scn.delivery._arrays import SHARING
 from scn.delivery._optimum import Optimum, optimal_schedule
-from scn.delivery._paid._delivery import PaidDelivery, check_links
 from scn.delivery._qoe import NEVER, check_startup
+from scn.delivery._sharing import SHARING, SOURCES, check_links
 from scn.delivery._simulate import Run, satisfaction_bound, simulate
-from scn.delivery._workload import LATER_METRICS, SOURCES, Outcome, Score, Workload
+from scn.delivery._workload import LATER_METRICS, Outcome, Score, Workload
 
 __all__ = [
     "LATER_METRICS",
@@ -17,7 +16,6 @@ __all__ = [
     "SOURCES",
     "Optimum",
     "Outcome",
-    "PaidDelivery",
     "Run",
     "Score",
     "Workload",

@@ -6,15 +6,39 @@ misses received, also in B (b - a). So no more can be satisfied than fit, smalle
 no request add up, and a shortest path picks the best way to cut the requests into consecutive groups.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from scn._support import Bools, Floats, Ints, compiled, inlined
-from scn.delivery._arrays import HIT, MISS, STUCK, Demand, Kinds
-from scn.delivery._qoe import playing_slots
+from scn._support import Bools, Codes, Floats, Ints, compiled, inlined
+from scn.delivery._qoe import Demand
+from scn.model import COMPLETE, NOT_IN_TIME, Copies, Network, links_of
 
 _SLACK = 1 + 1e-9  # rounding must never make the bound too low
+
+
+def most_satisfied(network: Network, user: Ints, demand: Demand, held: Bools | Copies) -> int:
+    """`held` is as in `Workload.serve`."""
+    wireless, backhaul = network.total_wireless, network.total_backhaul
+    misses = ~(_could_have_begun(held.offered, held.queued != NOT_IN_TIME) if isinstance(held, Copies) else held.any(1))
+    first_slot = np.minimum(demand.size, demand.bitrate) / (1 + demand.startup) / _SLACK
+    can_fetch = (links_of(network).rate[user, 0] > 0) & (first_slot <= backhaul) & (backhaul > 0)
+    possible = (first_slot <= wireless) & (can_fetch | ~misses)  # these could be satisfied if they were alone
+    asked = Demand(*(column[possible] if np.ndim(column) else column for column in demand))  # type: ignore[index,arg-type]
+    return _shortest_path(asked, misses[possible], wireless, backhaul)
+
+
+@compiled
+def _could_have_begun(offered: Codes, within_reach: Bools) -> Bools:
+    """Whether some schedule could have put anything in a copy that the request is offered, before it was made.
+
+    Only a request with no such copy is sure to need its whole file over the backhaul, and after its arrival.
+    """
+    begun = np.zeros(len(offered), np.bool_)
+    for i in range(len(offered)):
+        for copy in offered[i]:
+            begun[i] |= copy == COMPLETE or (copy >= 0 and within_reach[copy])
+            if copy >= 0:
+                within_reach[copy] = True
+    return begun
 
 
 @inlined
@@ -45,18 +69,8 @@ def _most_that_fit(volumes: Floats, count: int, room: float) -> int:
     return begin
 
 
-class _Possible(NamedTuple):
-    """The requests that could be satisfied if they were alone, in time order."""
-
-    time: Ints
-    startup: int
-    deadline: Ints
-    size: Floats
-    bitrate: Floats
-
-
 @inlined
-def _left_out(asked: _Possible, uses: Bools, begin: int, end: int, capacity: float, volumes: Floats) -> int:
+def _left_out(asked: Demand, uses: Bools, begin: int, end: int, capacity: float, volumes: Floats) -> int:
     """The fewest of requests begin..end-1 that must go unsatisfied, among those that a link of `capacity` serves."""
     members = first = last = latest = 0
     for i in range(begin, end):
@@ -79,18 +93,8 @@ def _left_out(asked: _Possible, uses: Bools, begin: int, end: int, capacity: flo
 
 
 @compiled
-def most_satisfied(demand: Demand, kind: Kinds, wireless: float, backhaul: float) -> int:
-    first_slot = np.minimum(demand.size, demand.bitrate) / (1 + demand.startup) / _SLACK
-    possible = (kind != STUCK) & (first_slot <= wireless) & ((kind == HIT) | (first_slot <= backhaul))
-    time, size, bitrate = demand.time[possible], demand.size[possible], demand.bitrate[possible]
-    n = len(time)
-    deadline = np.array([time[i] + demand.startup + playing_slots(size[i], bitrate[i]) for i in range(n)], np.int64)
-    asked, everyone, misses = (
-        _Possible(time, demand.startup, deadline, size, bitrate),
-        np.ones(n, np.bool_),
-        kind[possible] == MISS,
-    )
-
+def _shortest_path(asked: Demand, misses: Bools, wireless: float, backhaul: float) -> int:
+    n, everyone = len(misses), np.ones(len(misses), np.bool_)
     best, volumes = np.zeros(n + 1, np.int64), np.empty(n + 1)  # best[k] bounds the first k requests
     for end in range(1, n + 1):
         best[end] = best[end - 1] + 1

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scn._support import Bools, Floats, Ints, compiled
-from scn.delivery._qoe import add
+from scn.delivery._flows import add
 from scn.model import ACTIONS, DROP, Catalog, Changes, Network
 
 _COLUMNS = ["time", "cell", "file", "action"]
@@ -26,9 +26,9 @@ def check_changes(changes: Any, network: Network, catalog: Catalog, cache: Bools
 
     order = np.argsort(time, kind="stable")
     time = time[order]
-    ordered = Changes.of(time, _count_earlier(arrivals, time), cell[order], file[order], action[order])
+    ordered = Changes.of(time, arrivals.searchsorted(time), cell[order], file[order], action[order])
     limit = network.storage * (1 + 1e-9)  # the caller may have summed in another order
-    at, volume = _first_overfill(ordered, cache.copy(), cache @ catalog.size, catalog.size, limit)
+    at, volume = _first_overfill(ordered, cache.copy(), (cache @ catalog.size).astype(complex), catalog.size, limit)
     if at >= 0:
         row, full = order[at], ordered.cell[at]
         raise ValueError(
@@ -85,33 +85,21 @@ def _actions(table: pd.DataFrame) -> NDArray[np.int8]:
 
 
 @compiled
-def _count_earlier(arrivals: Ints, slots: Ints) -> Ints:
-    """How many arrivals precede each slot. Both are sorted, so one pass does, where `searchsorted` would bisect."""
-    earlier, count = np.empty(len(slots), np.int64), 0
-    for row, slot in enumerate(slots):
-        while count < len(arrivals) and arrivals[count] < slot:
-            count += 1
-        earlier[row] = count
-    return earlier
-
-
-@compiled
-def _first_overfill(changes: Changes, held: Bools, used: Floats, size: Floats, limit: Floats) -> tuple[int, float]:
+def _first_overfill(changes: Changes, held: Bools, used: Any, size: Floats, limit: Floats) -> tuple[int, float]:
     """The change after which a cell stays too full until its slot's changes are over, or -1; and that cell's volume."""
-    error, culprit = np.zeros(len(used)), np.full(len(used), -1)
-    first_of_slot = 0
+    culprit, first_of_slot = np.full(len(used), -1), 0
     for row in range(len(changes.time)):
         cell, file, wanted = changes.cell[row], changes.file[row], changes.action[row] != DROP
         if held[cell, file] != wanted:
             held[cell, file] = wanted
-            used[cell], error[cell] = add(used[cell], error[cell], size[file] if wanted else -size[file])
-            if used[cell] + error[cell] <= limit[cell]:
+            used[cell] = add(used[cell], size[file] if wanted else -size[file])
+            if used[cell].real <= limit[cell]:
                 culprit[cell] = -1
             elif culprit[cell] < 0:
                 culprit[cell] = row
         if row + 1 == len(changes.time) or changes.time[row + 1] > changes.time[row]:
             for cell in changes.cell[first_of_slot : row + 1]:
                 if culprit[cell] >= 0:
-                    return culprit[cell], used[cell] + error[cell]
+                    return culprit[cell], used[cell].real
             first_of_slot = row + 1
     return -1, 0.0

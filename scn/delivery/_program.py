@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from scn._support import Bools, Floats, Ints
-from scn.delivery._qoe import ENOUGH
+from scn.delivery._qoe import playing_slots
 from scn.model import Catalog, Network, Requests
 
 _MOST_SLOTS = 20_000  # summed over the requests, from arrival to deadline
@@ -40,7 +40,7 @@ class Program:
 
     def _list_steps(self, asked: Requests, startup: int) -> None:
         size, bitrate = self.catalog.size[asked.file], self.catalog.bitrate[asked.file]
-        playing = np.maximum(np.ceil(size * ENOUGH / bitrate), 1) + startup
+        playing = playing_slots(size, bitrate).astype(float) + startup
         if self.n > _MOST_REQUESTS or playing.sum() > _MOST_SLOTS:
             raise ValueError(
                 f"requests is too large to solve exactly: {self.n:,} requests with {playing.sum():,.0f} slots of "

@@ -1,73 +1,116 @@
-"""The QoE rule (eq. 5), and the arithmetic that keeps its exact ties exact.
+"""The QoE rule (eq. 5): the one place that decides whether a slot is on time.
 
 Slot n of a request is on time if n <= ceil(l / d) and the volume received by then is at least min(d n, l). With a
-startup allowance, n counts from the end of that allowance.
+startup allowance, n counts from the end of that allowance. So every slot before the last one allowed must keep pace,
+and that one must complete the file.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from scn._support import Floats, compiled, count, inlined, number
+from scn._support import Bools, Floats, Ints, Record, count, inlined, number
 
-# Ties are the common case, so a request needs only this share of each amount. Running totals are kept to twice a
-# float's precision, which holds rounding near 1e-15 of a request's own volume however long the run.
-ENOUGH = 1 - 1e-13
+ENOUGH = 1 - 1e-13  # ties are the common case, so a request needs only this share of each amount
 
 NEVER = -1  # the finish of a request that cannot be served
 LAST_SLOT = 2**62
 LONGEST_STARTUP = 2**53
 
 
+class Demand(NamedTuple):
+    """The requests, in time order."""
+
+    time: Ints
+    size: Floats
+    bitrate: Floats
+    startup: int  # the slots that a player may buffer before it starts
+    deadline: Ints  # the slot by whose start it must have its whole file
+    reserved: Floats  # a rate that is sure to satisfy it: its bitrate, or less if it may buffer
+
+    @classmethod
+    def of(cls, time: Ints, size: Floats, bitrate: Floats, startup: int) -> "Demand":
+        playing = playing_slots(size, bitrate)
+        reserved = bitrate * playing / (playing + startup) if startup else bitrate
+        return cls(time, size, bitrate, startup, time + startup + playing, reserved)
+
+
 def check_startup(startup: int) -> int:
     return count("startup", number("startup", startup, 0, LONGEST_STARTUP), 0)
 
 
-def reserved_rates(size: Floats, bitrate: Floats, startup: int) -> Floats:
-    """The rate that brings in all of the playing time by the deadline, and so is on time in every slot before."""
-    if startup == 0:
-        return bitrate
-    playing = np.clip(np.ceil(size * ENOUGH / bitrate), 1, LAST_SLOT)
-    return bitrate * playing / (playing + startup)
-
-
-@inlined
-def add(high: float, low: float, amount: float) -> tuple[float, float]:
-    """Add to a total held as high + low, keeping the rounding error in `low` (Knuth's two-sum)."""
-    total = high + amount
-    part = total - high
-    return total, low + ((high - (total - part)) + (amount - part))
-
-
-@inlined
-def playing_slots(size: float, bitrate: float) -> int:
+def playing_slots(size: Floats, bitrate: Floats) -> Ints:
     """ceil(l / d): the slots that a request has until its deadline."""
-    return max(1, math.ceil(min(size * ENOUGH / bitrate, LAST_SLOT)))
-
-
-@compiled
-def pace_range(bitrate: Floats) -> tuple[float, float]:
-    """The lowest rate at which any request keeps pace, and the lowest at which all do."""
-    least = most = bitrate[0]
-    for rate in bitrate:
-        least, most = min(least, rate), max(most, rate)
-    return least * ENOUGH, most * ENOUGH
+    with np.errstate(over="ignore"):
+        return np.maximum(np.ceil(np.minimum(size * ENOUGH / bitrate, LAST_SLOT)), 1).astype(np.int64)
 
 
 @inlined
-def advance(now: int, slots: float) -> int:
-    """The slot in which the rates next change, `slots` (rounded up, at least one) from now."""
-    if not slots < LAST_SLOT - now:
-        raise ValueError("delivery would outlast 2**62 slots: size is too large for the wireless or backhaul rates")
-    return now + max(1, math.ceil(slots))
+def playback_start(demand: Demand, i: int) -> int:
+    return demand.time[i] + demand.startup
+
+
+def needed_and_on_time(demand: Demand, i: int, slot: Ints, received: Floats) -> tuple[Floats, Bools]:
+    """Eq. 5 as it is written, for request i at the end of each `slot`."""
+    needed = np.minimum(demand.bitrate[i] * np.maximum(slot + 1 - playback_start(demand, i), 0), demand.size[i])
+    return needed, (slot < demand.deadline[i]) & (received >= needed * ENOUGH)
+
+
+# The loop does not look at every request in every slot. A request's on-time slots are counted in `punctual` up to the
+# slot `judged`, and it is known to stay `ahead` of its pace, or behind, until the loop looks again.
 
 
 @inlined
-def slots_ahead(lead: float, gain: float, slots: int) -> int:
-    """How many k in 1..slots have lead + gain k >= 0: the on-time slots of a stretch at constant rate."""
-    first, last = lead + gain, lead + gain * slots
-    if (first >= 0) == (last >= 0):
-        return slots if first >= 0 else 0
-    if first >= 0:
-        return int(lead / -gain)
-    return slots + 1 - int(np.ceil(-lead / gain))
+def begin_playback(flow: Record, demand: Demand, i: int) -> None:
+    flow.pace, flow.playback, flow.deadline = demand.bitrate[i] * ENOUGH, playback_start(demand, i), demand.deadline[i]
+    flow.punctual, flow.judged, flow.ahead = 0, demand.time[i], True
+
+
+@inlined
+def must_keep_pace(flow: Record) -> bool:
+    """Whether any slot before its last is still to be judged."""
+    return flow.judged < flow.deadline - 1
+
+
+@inlined
+def judge(flow: Record, received: float, rate: float, now: int, then: int) -> None:
+    """Count the on-time slots from `now` to `then`, in each of which it receives `rate`."""
+    now, then = min(now, flow.deadline - 1), min(then, flow.deadline - 1)
+    _count_up_to(flow, now)
+    if now < then:
+        # Its lead changes steadily, so it is on time in the first of these slots, or in the last, or all, or none.
+        lead, gain, slots = _lead(flow, received, now), rate - flow.pace, then - now
+        at_first, flow.ahead, flow.judged = lead + gain >= 0, lead + gain * slots >= 0, then
+        if at_first == flow.ahead:
+            flow.punctual += slots * at_first
+        elif at_first:
+            flow.punctual += int(lead / -gain)
+        else:
+            flow.punctual += slots + 1 - int(np.ceil(-lead / gain))
+
+
+@inlined
+def judge_short_slot(flow: Record, received: float, now: int) -> None:
+    """The slot that has just ended brought less than its rate, since it reached the end of an incomplete copy."""
+    if flow.ahead and now < flow.deadline and _lead(flow, received, now) < 0:
+        _count_up_to(flow, now - 1)
+        flow.ahead, flow.judged = False, now
+
+
+@inlined
+def punctual_slots(flow: Record, finish: int) -> int:
+    """The on-time slots of a request that has just finished."""
+    _count_up_to(flow, min(finish, flow.deadline - 1))
+    return flow.punctual + (finish == flow.deadline)
+
+
+@inlined
+def _lead(flow: Record, received: float, now: int) -> float:
+    """How much more it has received than it needs by the start of slot `now`."""
+    return received - flow.pace * (now - flow.playback)
+
+
+@inlined
+def _count_up_to(flow: Record, slot: int) -> None:
+    flow.punctual += flow.ahead * (slot - flow.judged)
+    flow.judged = slot

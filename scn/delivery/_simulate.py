@@ -10,12 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scn._support import Bools, Ints, choice, count, require_memory
-from scn.delivery._arrays import SHARING
 from scn.delivery._changes import check_changes
-from scn.delivery._paid._delivery import check_links
-from scn.delivery._qoe import NEVER, check_startup
-from scn.delivery._slots import backhaul_use, progress
-from scn.delivery._workload import SOURCES, Workload
+from scn.delivery._loop import FETCHED, PREFETCHED, RECEIVED
+from scn.delivery._qoe import NEVER, check_startup, needed_and_on_time
+from scn.delivery._sharing import SHARING, SOURCES, check_links
+from scn.delivery._workload import Workload
 from scn.model import (
     Catalog,
     CellFiles,
@@ -145,7 +144,7 @@ def simulate(
             "user": user,
             "file": file,
             "finish": pd.arrays.IntegerArray(finish, ~served),
-            "hit": outcome.hit[place],
+            "hit": outcome.fates.hit[place],
             "satisfied": punctual == slots,
             "on_time": punctual / slots,
             "backhaul": outcome.fates.fetched[place],
@@ -153,14 +152,14 @@ def simulate(
         index=requests.index if isinstance(requests, pd.DataFrame) else None,
         copy=False,
     )
-    if outcome.admitted is not None:
-        table["admitted"] = outcome.admitted[place]
-    table["delayed_hit"] = False if outcome.delayed is None else outcome.delayed[place]
+    if sharing == "admission":
+        table["admitted"] = outcome.fates.admitted[place]
+    table["delayed_hit"] = outcome.fates.delayed[place]
     return Run(
         table,
         **workload.score(outcome)._asdict(),
-        _trace=partial(_progress_of, workload, held, place),
-        _use=partial(backhaul_use, workload, held),
+        _trace=partial(_progress, workload, held, place),
+        _use=partial(_backhaul_use, workload, held),
     )
 
 
@@ -208,5 +207,17 @@ def _prepare(
     return given, order, workload, copies_of(seen, catalog.files, CellFiles.of_matrix(cache), checked)
 
 
-def _progress_of(workload: Workload, held: Bools | Copies, place: Ints, request: int) -> pd.DataFrame:
-    return progress(workload, held, int(place[request]))
+def _progress(workload: Workload, held: Bools | Copies, place: Ints, request: int) -> pd.DataFrame:
+    """The loop skips from event to event, so the run is served again with a stop after each slot of interest."""
+    i = int(place[request])
+    slot = np.arange(workload.demand.time[i], workload.serve(held).fates.finish[i])
+    received = workload.serve(held, slot + 1, traced=i).volumes[:-1, RECEIVED].copy()
+    received[-1] = workload.demand.size[i]
+    needed, on_time = needed_and_on_time(workload.demand, i, slot, received)
+    return pd.DataFrame({"slot": slot, "received": received, "needed": needed, "on_time": on_time})
+
+
+def _backhaul_use(workload: Workload, held: Bools | Copies, end: int) -> pd.DataFrame:
+    slot = np.arange(end)
+    volumes = np.maximum(workload.serve(held, slot + 1).volumes[:-1], 0)
+    return pd.DataFrame({"slot": slot, "fetched": volumes[:, FETCHED], "prefetched": volumes[:, PREFETCHED]})

@@ -6,7 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scn._support import (
+    NEWER,
+    OUT,
     Bools,
+    Codes,
     Ints,
     Seed,
     choice,
@@ -15,12 +18,14 @@ from scn._support import (
     generator,
     indices,
     inlined,
+    new_lists,
     number,
     prefetch,
     progress,
+    put_before,
+    remove,
     require_memory,
 )
-from scn.caching import NEWER, OUT, Codes, new_lists, put_before, remove
 from scn.edge._arguments import Cover, check_regions
 from scn.model import encode
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from scn._support import Floats
 from scn.caching import Refreshes, Trial, choose, periods
-from scn.delivery import NEVER, Outcome, PaidDelivery, Score, Workload
+from scn.delivery import NEVER, Score, Workload
 from scn.envs._observer import Observer
-from scn.model import Copies, home_cells
+from scn.model import home_cells
 
 
 class Episode:
@@ -16,7 +16,6 @@ class Episode:
         self.observer, self.refreshes = Observer(self.network, trial.catalog), Refreshes(trial)
         self.cell = home_cells(trial.network)[trial.history.user]
         self.periods = periods(trial.history.time, trial.learning, period, end)
-        self.delivery: PaidDelivery | None = None
         self.satisfied = 0  # how many requests have finished so, so far
         self.score: Score | None = None  # once it is over
         self.slot = -1
@@ -32,24 +31,14 @@ class Episode:
         self.refreshes.choose(self.slot, chosen)
         placed, goes_on = self.refreshes.placed(), self._next_period()
 
-        if isinstance(placed.held, Copies):
-            outcome = self._deliver(placed.held, goes_on)
-        else:  # what has finished cannot depend on later choices, so the whole run can be served again
-            outcome = self.workload.serve(placed.held)
+        # What has finished cannot depend on later choices, so the whole run can be served again.
+        outcome = self.workload.serve(placed.held)
         finish = outcome.fates.finish
         done = (finish != NEVER) & (finish <= self.slot) if goes_on else finish != NEVER
         before, self.satisfied = self.satisfied, int(np.count_nonzero(done & self.workload.satisfied(outcome)))
         if not goes_on:
             self.score = self.workload.score(outcome, placed.prefetch)
         return (self.satisfied - before) / len(finish)
-
-    def _deliver(self, copies: Copies, goes_on: bool) -> Outcome:
-        self.delivery = self.delivery or self.workload.begin(copies)
-        if goes_on:
-            self.delivery.run(self.slot, copies)
-        else:
-            self.delivery.run(copies=copies)
-        return self.workload.outcome(self.delivery)
 
     def _next_period(self) -> bool:
         following = next(self.periods, None)

@@ -53,7 +53,7 @@ class Job:
     def _measure(self, workload: Workload, placed: Placed) -> tuple[float, ...]:
         """The `metrics` of one run."""
         horizon = self.scenario.window if self.scenario.backhaul_usage == "rate" else 0
-        outcome = workload.serve(placed.held, horizon)
+        outcome = workload.serve(placed.held, [horizon] if horizon else [])
         score = workload.score(outcome, placed.prefetch)
         if horizon:
             prefetch = (outcome.early_prefetch + placed.prefetch) / horizon

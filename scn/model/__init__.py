@@ -3,8 +3,7 @@
 Internal. `__all__` lists what other packages may import; users take their names from `scn`.
 """
 
-from scn.model._cache import check_cache, holders
-from scn.model._cell_files import CellFiles, group_by, within
+from scn.model._cell_files import CellFiles, Seen, distinct, group_by, seen_by_cells
 from scn.model._copies import (
     ACTIONS,
     COMPLETE,
@@ -32,8 +31,7 @@ from scn.model._network import (
     with_storage_ratio,
 )
 from scn.model._popularity import Matrix, cell_popularity, check_popularity, count_requests, mix, normalise
-from scn.model._requests import Requests, check_requests
-from scn.model._seen import Seen, distinct, seen_by_cells
+from scn.model._requests import Requests, check_cache, check_requests, holders
 from scn.model._shot_noise import Pulses
 from scn.model._traffic import SIZE_LAWS, draw_sizes, local_tastes, pick_files, size_shape
 from scn.model._zipf import fit_zipf, zipf
@@ -87,6 +85,5 @@ __all__ = [
     "size_shape",
     "with_backhaul",
     "with_storage_ratio",
-    "within",
     "zipf",
 ]

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scn._support import Bools, Ints, compiled
-from scn.model._cell_files import CellFiles, group_by
-from scn.model._seen import Seen
+from scn._support import Bools, Codes, Ints, compiled
+from scn.model._cell_files import CellFiles, Seen, group_by
 
 FILLS = ("free", "paid")
 ACTIONS = ("store", "prefetch", "drop")
@@ -23,8 +22,8 @@ class Changes(NamedTuple):
 
     time: Ints
     before: Ints  # the first request that sees the change
-    cell: NDArray[np.int32]  # a large log makes tens of millions of changes
-    file: NDArray[np.int32]
+    cell: Codes
+    file: Codes
     action: NDArray[np.int8]
 
     @classmethod
@@ -34,6 +33,10 @@ class Changes(NamedTuple):
         return cls(np.ascontiguousarray(time), np.ascontiguousarray(before), *small)
 
     @classmethod
+    def empty(cls, rows: int) -> "Changes":
+        return cls(*(np.empty(rows, kind) for kind in (np.int64, np.int64, np.int32, np.int32, np.int8)))
+
+    @classmethod
     def joined(cls, parts: "list[Changes]") -> "Changes":
         return cls(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
 
@@ -41,27 +44,47 @@ class Changes(NamedTuple):
 class Copies(NamedTuple):
     """The copies that start empty, and which of them each request could use. Prefetches are in their queue's order."""
 
-    offered: NDArray[np.int32]  # requests x links: the linked cell's copy of the file, or NO_COPY or COMPLETE
-    cell: Ints
-    file: Ints
+    offered: Codes  # requests x links: the linked cell's copy of the file, or NO_COPY or COMPLETE
+    cell: Codes
+    file: Codes
     queued: Ints  # the slot from which it is prefetched, or NOT_IN_TIME
     dropped: Ints  # the slot from which it no longer is
 
+    @classmethod
+    def complete(cls, held: Bools) -> "Copies":
+        """Free fills: every copy that a request finds is complete."""
+        no_codes, no_slots = np.empty(0, np.int32), np.empty(0, np.int64)
+        return cls(np.where(held, np.int32(COMPLETE), np.int32(NO_COPY)), no_codes, no_codes, no_slots, no_slots)
+
 
 def copies_of(seen: Seen, files: int, complete: CellFiles, changes: Changes) -> Copies:
-    """Follow the changes from the `complete` copies. Later changes never renumber earlier copies."""
-    offered = np.full(seen.shape, NO_COPY, np.int32)
-    return Copies(offered, *_follow(seen, files, complete, changes, offered.ravel()))
+    """Follow the changes from the `complete` copies. The others are numbered in the order in which they are made."""
+    offered, current = np.full(seen.shape, NO_COPY, np.int32), np.full(files, NO_COPY, np.int32)
+    makes, dropped_by = np.zeros(len(changes.time), bool), np.full(len(changes.time), -1, np.int32)
+    by_cell = group_by(changes.cell, len(complete.start) - 1)
+    _follow(seen, complete, changes, *by_cell, current, offered.ravel(), makes, dropped_by)
+    del by_cell  # a large log makes tens of millions of changes
+
+    made, is_new = np.flatnonzero(makes), offered >= 0
+    offered[is_new] = makes.cumsum(dtype=np.int32)[offered[is_new]] - 1
+    queued = np.where(changes.action[made] == PREFETCH, changes.time[made], NOT_IN_TIME)
+    dropped = np.where(dropped_by[made] >= 0, changes.time[dropped_by[made]], NOT_IN_TIME)
+    return Copies(offered, changes.cell[made], changes.file[made], queued, dropped)
 
 
 @compiled
 def _follow(
-    seen: Seen, files: int, complete: CellFiles, changes: Changes, offered: NDArray[np.int32]
-) -> tuple[Ints, Ints, Ints, Ints]:
-    """One cell at a time, so that one row of files is enough. Until the end, a copy goes by the row that made it."""
-    start, rows = group_by(changes.cell, len(complete.start) - 1)
-    links, current = seen.shape[1], np.full(files, NO_COPY, np.int32)
-    makes, dropped_by = np.zeros(len(rows), np.bool_), np.full(len(rows), -1, np.int32)
+    seen: Seen,
+    complete: CellFiles,
+    changes: Changes,
+    start: Ints,
+    rows: Ints,
+    current: Codes,
+    offered: Codes,
+    makes: Bools,
+    dropped_by: Codes,
+) -> None:
+    """One cell at a time, so that one row of `current` copies is enough. Here a copy goes by the row that made it."""
     for cell in range(len(start) - 1):
         at_first = complete.file[complete.start[cell] : complete.start[cell + 1]]
         own_rows = rows[start[cell] : start[cell + 1]]
@@ -69,7 +92,7 @@ def _follow(
             current[file] = COMPLETE
         entry, last_entry = seen.files.start[cell], seen.files.start[cell + 1]
         for row in own_rows:
-            while entry < last_entry and seen.place[entry] < changes.before[row] * links:
+            while entry < last_entry and seen.place[entry] < changes.before[row] * seen.shape[1]:
                 offered[seen.place[entry]] = current[seen.files.file[entry]]
                 entry += 1
             file = changes.file[row]
@@ -85,25 +108,3 @@ def _follow(
             current[file] = NO_COPY
         for row in own_rows:
             current[changes.file[row]] = NO_COPY
-    return _number(changes, makes, dropped_by, offered)
-
-
-@compiled
-def _number(
-    changes: Changes, makes: Bools, dropped_by: NDArray[np.int32], offered: NDArray[np.int32]
-) -> tuple[Ints, Ints, Ints, Ints]:
-    """Number the copies in the order in which they were made, in `offered` too."""
-    count, number = np.count_nonzero(makes), np.empty(len(makes), np.int32)
-    cell, file = np.empty(count, np.int64), np.empty(count, np.int64)
-    queued, dropped = np.empty(count, np.int64), np.empty(count, np.int64)
-    made = 0
-    for row in range(len(makes)):
-        if makes[row]:
-            number[row], cell[made], file[made] = made, changes.cell[row], changes.file[row]
-            queued[made] = changes.time[row] if changes.action[row] == PREFETCH else NOT_IN_TIME
-            dropped[made] = changes.time[dropped_by[row]] if dropped_by[row] >= 0 else NOT_IN_TIME
-            made += 1
-    for place, row in enumerate(offered):
-        if row >= 0:
-            offered[place] = number[row]
-    return cell, file, queued, dropped

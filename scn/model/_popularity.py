@@ -60,38 +60,38 @@ def cell_popularity(network: Network, user_popularity: Matrix, request_rates: Ar
 
 
 def mix(network: Network, user_popularity: Matrix, rates: Floats | Ints) -> Matrix:
-    """Eq. 4 on checked arguments."""
-    weights = normalise(network.connectivity * rates)  # cells x users: each user's share of a cell's requests
-    if sparse.issparse(user_popularity):
-        return sparse.csr_array(weights) @ user_popularity
-    return _product(weights, user_popularity)
+    """Eq. 4: P = Λ(1 / C q) C Λ(q) P̄, where Λ makes a diagonal matrix of a vector."""
+    reaching = network.connectivity * rates  # C Λ(q): each user's requests, in each cell that reaches the user
+    total = reaching.sum(axis=1, keepdims=True)  # C q: all the requests that each cell sees
+    shares = reaching / np.where(total > 0, total, 1)  # Λ(1 / C q) C Λ(q); a cell without requests gets zeros
+    return _product(shares, user_popularity)  # times P̄
+
+
+def _product(weights: Floats, rows: Matrix) -> Matrix:
+    """A matrix product in a fixed order. BLAS rounds by processor and thread count, which would decide ties."""
+    if sparse.issparse(rows):
+        return sparse.csr_array(weights) @ rows
+    product = np.zeros((len(weights), rows.shape[1]))
+    _add_products(weights, rows, product)
+    return product
 
 
 @compiled
-def _product(weights: Floats, rows: Floats) -> Floats:
-    """A matrix product in a fixed order. BLAS rounds by processor and thread count, which would decide ties."""
-    product = np.zeros((len(weights), rows.shape[1]))
+def _add_products(weights: Floats, rows: Floats, product: Floats) -> None:
     for i in range(len(weights)):
         for j in range(len(rows)):
             weight = weights[i, j]
             if weight != 0:
                 for k in range(rows.shape[1]):
                     product[i, k] += weight * rows[j, k]
-    return product
 
 
 def count_requests(network: Network, files: int, user: Ints, file: Ints) -> Floats:
     """Cells x files: how often the users that a cell reaches asked for each file. Exact, so ties stay ties."""
-    counts, links = np.zeros((network.cells, files)), links_of(network)
-    _count(counts, links.cell, links.rate, user, file)
-    return counts
-
-
-@compiled
-def _count(counts: Floats, cell: Ints, rate: Floats, user: Ints, file: Ints) -> None:
-    for link in range(cell.shape[1]):
-        for i in range(len(user)):
-            counts[cell[user[i], link], file[i]] += rate[user[i], link] > 0
+    counts, links = np.zeros(network.cells * files), links_of(network)
+    for cell, rate in zip(links.cell.T, links.rate.T, strict=True):
+        np.add.at(counts, cell[user] * files + file, np.sign(rate)[user])
+    return counts.reshape(network.cells, files)
 
 
 def normalise(weights: Any) -> Floats:

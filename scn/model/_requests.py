@@ -1,12 +1,12 @@
-"""Requests as plain arrays."""
+"""Requests as plain arrays, the caching matrix (eq. 7), and the requests that it serves."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from scn._support import Ints, indices, instance
-from scn.model._network import Catalog, Network
+from scn._support import Bools, Ints, floats, indices, instance, require
+from scn.model._network import Catalog, Network, links_of
 
 
 class Requests(NamedTuple):
@@ -39,3 +39,32 @@ def check_requests(network: Network, catalog: Catalog, requests: Any) -> Request
     if table.empty:
         raise ValueError("requests is empty, so no share of it can be satisfied")
     return Requests(*(indices(f"requests.{column}", table[column], limit) for column, limit in limits.items()))
+
+
+def check_cache(name: str, value: Any, network: Network, catalog: Catalog) -> Bools:
+    """A boolean cells x files copy of `value` that fits in every cell's storage."""
+    if value is None:
+        raise ValueError(f"{name} is None, but must be a boolean cells x files matrix: is a return missing?")
+    cache = value
+    if not (isinstance(value, np.ndarray) and value.dtype == bool):
+        cache = floats(name, value)
+        require(name, cache, (cache == 0) | (cache == 1), "true or false for each cell and file")
+    if cache.shape != (network.cells, catalog.files):
+        raise ValueError(
+            f"{name} must be cells x files, here {network.cells} x {catalog.files}; got shape {cache.shape}"
+        )
+    cache = np.array(cache, dtype=bool, order="C")
+    used = cache @ catalog.size
+    over = np.flatnonzero(used > network.storage * (1 + 1e-9))  # the caller may have summed in another order
+    if len(over):
+        cell = over[0]
+        raise ValueError(
+            f"{name} puts {used[cell]:.10g} in cell {cell}, whose storage is only {network.storage[cell]:.10g}"
+        )
+    return cache
+
+
+def holders(network: Network, cache: Bools, requests: Requests) -> Bools:
+    """Requests x links: whether the cell at the other end of each of the user's links holds the file."""
+    links = links_of(network)
+    return cache[links.cell[requests.user], requests.file[:, None]] & (links.rate > 0)[requests.user]

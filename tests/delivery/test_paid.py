@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 import scn
-from scn.delivery._simulate import _prepare
 from tests.delivery import exact_paid
 from tests.delivery.instances import arguments, finishes
 
@@ -153,30 +152,8 @@ def test_later_requests_and_changes_alter_nothing_earlier(sharing):
 
 
 @each_rule
-@pytest.mark.slow
-def test_a_paused_run_takes_new_changes_and_ends_the_same(sharing):
-    for seed in range(500, 540):
-        case = instance(seed, sharing)
-        case["changes"].append([0, 0, 0, "prefetch"])
-
-        def known(until, case=case):
-            changes = table([row for row in case["changes"] if row[0] < until])
-            return _prepare(*arguments(case), changes, sharing, "holders")[2:]
-
-        workload, copies = known(np.inf)
-        whole, paused = workload.begin(copies), workload.begin(known(1)[1])
-        whole.run()
-        for until in range(1, 64, 3):
-            paused.run(until, known(until)[1])
-            assert paused.fates.finish.max() <= until
-        paused.run(copies=copies)
-        np.testing.assert_allclose(paused.fates, whole.fates, atol=1e-9)
-        assert paused.prefetched == pytest.approx(whole.prefetched, abs=1e-9)
-
-
-@each_rule
 def test_copies_that_nobody_shares_change_nothing(sharing):
-    """The two simulators share no loop, so each checks the other on runs too long for exact arithmetic."""
+    """Misses and shared copies are different flows, so each checks the other on runs too long for exact fractions."""
     for load, size_law in [(150, "fixed"), (3000, "fixed"), (600, "pareto")]:
         draw = scn.Scenario(size_law=size_law).draw(load)
         cache = scn.propcaching(draw.network, draw.catalog, draw.popularity)

@@ -19,7 +19,6 @@ from scn.model import (
     holders,
     links_of,
     seen_by_cells,
-    within,
 )
 
 CELLS, USERS, FILES = 5, 9, 12
@@ -38,11 +37,11 @@ def test_lists_answer_as_matrices_do(seed):
     rng, network, requests, cache = drawn(seed)
     lists, other = CellFiles.of_matrix(cache), rng.random(cache.shape) < 0.5
     assert (lists.matrix(FILES) == cache).all()
-    assert (lists.where(within(lists, CellFiles.of_matrix(other), FILES)).matrix(FILES) == cache & other).all()
+    assert (lists.where(lists.within(CellFiles.of_matrix(other), FILES)).matrix(FILES) == cache & other).all()
 
     seen = seen_by_cells(network, requests)
     assert (seen.held_by(lists, FILES) == holders(network, cache, requests)).all()
-    pairs, pair = distinct(seen.files, FILES)
+    pairs, pair = distinct(seen.files.cells(), seen.files.file, len(seen.files.start) - 1, FILES)
     asked = {(c, f) for _, u, f in zip(*requests, strict=True) for c in range(CELLS) if network.connectivity[c, u]}
     assert list(zip(pairs.cells(), pairs.file, strict=True)) == sorted(asked)
     assert (pairs.file[pair] == seen.files.file).all()

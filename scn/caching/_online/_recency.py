@@ -1,128 +1,135 @@
-"""Policies that evict by age: LRU, q-LRU, k-LRU, FIFO and TTL; and random eviction."""
+"""Policies that evict by age: LRU, q-LRU, k-LRU, FIFO, TTL and SIEVE; and random eviction."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from scn._support import Bools, Floats, compiled
-from scn.caching._online._lists import Codes, keep_size, look_ahead, new_sizes, size_of
-from scn.caching._online._trace import Replayed, Trace
-
-_EVERY_MISS = np.empty(0, bool)
+from scn._support import NEWER, Bools, Codes, Floats, Ints, inlined, new_lists, put_before, remove
+from scn.caching._store import HIT, NO_FILE, Request, Trace, run_policy
 
 
-def lru(trace: Trace) -> Replayed:
-    return Replayed(*_run_lru(trace, _EVERY_MISS))
+@inlined
+def _append(queue: Codes, file: int) -> None:
+    put_before(queue, len(queue) - 1, file)
 
 
-def qlru(trace: Trace, q: float) -> Replayed:
+@inlined
+def _take_oldest(queue: Codes) -> int:
+    oldest = np.int64(queue[-1, NEWER])
+    remove(queue, oldest)
+    return oldest
+
+
+class Lru(NamedTuple):
+    queue: Codes
+    admitted: Bools  # for each request; empty if every miss is
+
+    def hit(self, request: Request) -> None:
+        remove(self.queue, request.file)
+        _append(self.queue, request.file)
+
+    def admit(self, request: Request) -> bool:
+        return len(self.admitted) == 0 or self.admitted[request.number]
+
+    def evict(self, request: Request) -> int:
+        return _take_oldest(self.queue)
+
+    def insert(self, request: Request) -> None:
+        _append(self.queue, request.file)
+
+
+def lru(trace: Trace) -> Lru:
+    return Lru(new_lists(trace.files, 1), np.empty(0, bool))
+
+
+def qlru(trace: Trace, q: float) -> Lru:
     """LRU that tosses a coin for each miss (Martina, Garetto and Leonardi, 2014)."""
-    admitted = trace.rng.random(len(trace.file)) < q
-    return Replayed(*_run_lru(trace, admitted), admitted)
+    return Lru(new_lists(trace.files, 1), trace.rng.random(len(trace.file)) < q)
 
 
-def klru(trace: Trace, k: int) -> Replayed:
+def klru(trace: Trace, k: int) -> Lru:
     """A chain of k LRU lists, each of which admits only the hits of the one before. The last is the cache."""
-    admitted = _EVERY_MISS
+    policy = lru(trace)
     for _ in range(k - 1):
-        admitted, _ = _run_lru(trace, admitted)
-    return Replayed(*_run_lru(trace, admitted), admitted if k > 1 else None)
+        policy = Lru(new_lists(trace.files, 1), run_policy(policy, trace).outcome == HIT)
+    return policy
 
 
-def fifo(trace: Trace) -> Replayed:
-    return Replayed(*_fifo(*trace.arrays, np.empty(0), np.inf))
+class Fifo(NamedTuple):
+    queue: Codes
+    ttl: float
+    time: Floats  # of each request; empty if nothing expires
+    stored_at: Floats  # of each file
+
+    def expired(self, request: Request) -> int:
+        oldest = self.queue[-1, NEWER]
+        if len(self.time) == 0 or oldest == len(self.stored_at):  # the queue's own head means that it is empty
+            return NO_FILE
+        return _take_oldest(self.queue) if self.time[request.number] - self.stored_at[oldest] >= self.ttl else NO_FILE
+
+    def evict(self, request: Request) -> int:
+        return _take_oldest(self.queue)
+
+    def insert(self, request: Request) -> None:
+        _append(self.queue, request.file)
+        if len(self.time):
+            self.stored_at[request.file] = self.time[request.number]
 
 
-def expiring(trace: Trace, ttl: float) -> Replayed:
+def fifo(trace: Trace) -> Fifo:
+    return Fifo(new_lists(trace.files, 1), np.inf, np.empty(0), np.empty(0))
+
+
+def expiring(trace: Trace, ttl: float) -> Fifo:
     time = np.arange(len(trace.file)) if trace.time is None else trace.time
-    return Replayed(*_fifo(*trace.arrays, time.astype(float), float(ttl)))
+    return Fifo(new_lists(trace.files, 1), float(ttl), time.astype(float), np.empty(trace.files))
 
 
-def random_eviction(trace: Trace) -> Replayed:
-    return Replayed(*_random_eviction(*trace.arrays, trace.rng.random(len(trace.file))))
+class Sieve(NamedTuple):
+    """A hand walks from old to new, clears the marks that hits left, and evicts the first unmarked file."""
+
+    queue: Codes
+    marked: Bools
+    hand: Ints  # one number
+
+    def hit(self, request: Request) -> None:
+        self.marked[request.file] = True
+
+    def evict(self, request: Request) -> int:
+        head, file = len(self.marked), self.hand[0]
+        while file == head or self.marked[file]:
+            if file != head:
+                self.marked[file] = False
+            file = self.queue[file, NEWER]
+        self.hand[0] = self.queue[file, NEWER]
+        remove(self.queue, file)
+        return file
+
+    def insert(self, request: Request) -> None:
+        _append(self.queue, request.file)
 
 
-def _run_lru(trace: Trace, admitted: Bools) -> tuple[Bools, float]:
-    latest, stored = np.zeros(trace.files, np.int32), np.empty(len(trace.size))  # NumPy asks for huge pages
-    return _lru(trace.file, trace.size, trace.capacity, admitted, latest, stored)
+def sieve(trace: Trace) -> Sieve:
+    """Zhang, Yang, Yue, Vigfusson and Rashmi, NSDI 2024."""
+    return Sieve(new_lists(trace.files, 1), np.zeros(trace.files, bool), np.array([trace.files]))
 
 
-@compiled
-def _lru(
-    file: Codes, size: Floats, capacity: float, admitted: Bools, latest: Codes, stored: Floats
-) -> tuple[Bools, float]:
-    """Evict the least recently used. Unless `admitted` is empty, only the misses that it marks are stored.
+class RandomEviction(NamedTuple):
+    uniform: Floats  # no more files are evicted than requested, so a draw for each request is enough
+    cached: Codes
+    counts: Ints  # of the files cached, and of the draws used
 
-    The requests themselves are the queue, since they are in order of age. A cached file stands at its `latest` request
-    (counted from 1), with the size at which it was `stored`. All that stand before `oldest` have been evicted.
-    """
-    hit, stands = np.zeros(len(file), np.bool_), np.zeros(len(file), np.bool_)
-    oldest, used, peak = 0, 0.0, 0.0
-    for i, f in enumerate(file):
-        look_ahead(latest, file, i)
-        before = latest[f] - 1
-        if before >= oldest:
-            hit[i], stands[before] = True, False
-            keep_size(stored, i, size_of(stored, before))
-        elif size_of(size, i) <= capacity and (len(admitted) == 0 or admitted[i]):
-            used += size_of(size, i)
-            while used > capacity and oldest < i:
-                used -= size_of(stored, oldest) if stands[oldest] else 0.0
-                oldest += 1
-            peak = max(peak, used)
-            keep_size(stored, i, size_of(size, i))
-        else:
-            continue
-        stands[i], latest[f] = True, i + 1
-    return hit, peak
+    def evict(self, request: Request) -> int:
+        cached, draws = self.counts[0], self.counts[1]
+        place = int(self.uniform[draws] * cached)
+        victim, self.cached[place] = self.cached[place], self.cached[cached - 1]
+        self.counts[0], self.counts[1] = cached - 1, draws + 1
+        return np.int64(victim)
+
+    def insert(self, request: Request) -> None:
+        self.cached[self.counts[0]] = request.file
+        self.counts[0] += 1
 
 
-@compiled
-def _fifo(file: Codes, files: int, size: Floats, capacity: float, time: Floats, ttl: float) -> tuple[Bools, float]:
-    """Evict in order of insertion. Unless `time` is empty, a file also expires `ttl` after it was inserted."""
-    hit, cached = np.zeros(len(file), np.bool_), np.zeros(files, np.bool_)
-    inserted = np.empty(len(file), np.int32)  # the requests that stored a file; those from `head` on still stand
-    head = tail = 0
-    used = peak = 0.0
-    for i, f in enumerate(file):
-        look_ahead(cached, file, i)
-        while len(time) and head < tail and time[i] - time[inserted[head]] >= ttl:
-            used -= size_of(size, inserted[head])
-            cached[file[inserted[head]]] = False
-            head += 1
-        if cached[f]:
-            hit[i] = True
-        elif size_of(size, i) <= capacity:
-            used += size_of(size, i)
-            while used > capacity and head < tail:
-                used -= size_of(size, inserted[head])
-                cached[file[inserted[head]]] = False
-                head += 1
-            peak = max(peak, used)
-            cached[f], inserted[tail] = True, i
-            tail += 1
-    return hit, peak
-
-
-@compiled
-def _random_eviction(file: Codes, files: int, size: Floats, capacity: float, uniform: Floats) -> tuple[Bools, float]:
-    """Evict a uniformly chosen file. No more files are evicted than requested, so one draw a request is enough."""
-    hit, cached = np.zeros(len(file), np.bool_), np.zeros(files, np.bool_)
-    members, stored = np.empty(files, np.int32), new_sizes(size, files)
-    count = draws = 0
-    used = peak = 0.0
-    for i, f in enumerate(file):
-        look_ahead(cached, file, i)
-        if cached[f]:
-            hit[i] = True
-        elif size_of(size, i) <= capacity:
-            used += size_of(size, i)
-            while used > capacity and count:
-                place = int(uniform[draws] * count)
-                victim = members[place]
-                used -= size_of(stored, victim)
-                draws, count = draws + 1, count - 1
-                cached[victim], members[place] = False, members[count]
-            peak = max(peak, used)
-            keep_size(stored, f, size_of(size, i))
-            cached[f], members[count] = True, f
-            count += 1
-    return hit, peak
+def random_eviction(trace: Trace) -> RandomEviction:
+    return RandomEviction(trace.rng.random(len(trace.file)), np.empty(trace.files, np.int32), np.zeros(2, np.int64))

@@ -1,0 +1,101 @@
+"""Records, linked lists and heaps for compiled loops. Each lives in one array, whose rows link to each other."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scn._support._compiled import inlined
+
+Records = NDArray[np.void]
+Record = Any  # one element of such an array; assigning to its fields changes the array
+Codes = NDArray[np.int32]
+
+
+def record(**fields: Any) -> np.dtype[np.void]:
+    """The type of a record whose fields are attributes, with the compiler or without."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+# Circular doubly linked lists. Row k is member k, and the rows after the members head the lists.
+
+NEWER, OLDER = 0, 1  # so a head's NEWER is its list's oldest member, and its OLDER the newest
+OUT = -1  # the NEWER of a member that is in no list
+
+
+def new_lists(members: int, lists: int) -> Codes:
+    links = np.full((members + lists, 2), OUT, np.int32)
+    links[members:] = np.arange(members, members + lists)[:, None]
+    return links
+
+
+@inlined
+def put_before(links: Codes, node: int, member: int) -> None:
+    """Link `member` just on the older side of `node`. Before a head, that makes it the list's newest."""
+    older = links[node, OLDER]
+    links[member, NEWER], links[member, OLDER] = node, older
+    links[older, NEWER] = links[node, OLDER] = member
+
+
+@inlined
+def remove(links: Codes, member: int) -> None:
+    newer, older = links[member, NEWER], links[member, OLDER]
+    links[newer, OLDER], links[older, NEWER] = older, newer
+    links[member, NEWER] = OUT
+
+
+# Pairing heaps (Fredman, Sedgewick, Sleator and Tarjan, 1986), by key and then by tie. Unlike `heapq`'s, any number of
+# them can share an array, and any member can be taken out. A heap's head is a row whose only child is its first member.
+# Row 0 stands for "none", so an array of zeros is all empty heaps, and its members and heads are numbered from 1.
+
+NODE = record(key=float, tie=float, child=np.uint32, sibling=np.uint32, previous=np.uint32)  # or parent, if it is first
+
+
+@inlined
+def first(heaps: Records, head: int) -> int:
+    """The member with the least key, or 0 if there is none."""
+    return np.int64(heaps[head].child)  # type: ignore[return-value]
+
+
+@inlined
+def push(heaps: Records, head: int, member: int, key: float, tie: float) -> None:
+    node, top = heaps[member], heaps[head].child
+    node.key, node.tie, node.child = key, tie, 0
+    top = _meld(heaps, top, np.uint32(member)) if top else np.uint32(member)
+    heaps[head].child, heaps[top].previous, heaps[top].sibling = top, head, 0
+
+
+@inlined
+def take_out(heaps: Records, member: int) -> None:
+    """Its children are melded into one tree, which takes its place: first in pairs, and then from the last pair back."""
+    node = heaps[member]
+    child, pairs = node.child, np.uint32(0)
+    while child:
+        other = heaps[child].sibling
+        following = heaps[other].sibling if other else other
+        pair = _meld(heaps, child, other) if other else child
+        heaps[pair].sibling, pairs, child = pairs, pair, following
+    heir = node.sibling
+    if pairs:
+        heir, pairs = pairs, heaps[pairs].sibling
+        while pairs:
+            pair, pairs = pairs, heaps[pairs].sibling
+            heir = _meld(heaps, heir, pair)
+        heaps[heir].sibling, heaps[node.sibling].previous = node.sibling, heir
+    heaps[heir].previous = node.previous
+    if heaps[node.previous].child == member:
+        heaps[node.previous].child = heir
+    else:
+        heaps[node.previous].sibling = heir
+
+
+@inlined
+def _meld(heaps: Records, one: Any, other: Any) -> Any:
+    """Make one of two trees the first child of the other, and return the top."""
+    a, b = heaps[one], heaps[other]
+    swap = (b.key < a.key) | ((b.key == a.key) & (b.tie < a.tie))
+    top, below = (other, one) if swap else (one, other)
+    child = heaps[top].child
+    heaps[below].sibling, heaps[child].previous = child, below
+    heaps[top].child, heaps[below].previous = below, top
+    return top

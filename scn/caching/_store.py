@@ -1,0 +1,134 @@
+"""The cell store: what each cell holds, and the routine "hit, or make room and insert".
+
+A policy supplies only its decisions, as methods that each take the `Request`:
+
+    admit    whether to store a file that was missed; by default, yes
+    evict    which cached file goes next, which the policy then forgets; or the missed file, to give up on it
+    insert   take note that the file has been stored
+    hit      take note of a hit; by default, nothing
+    expired  a cached file that must go before this request, or NO_FILE, which is the default
+
+A policy that is a NamedTuple of arrays and numbers is compiled together with the routine. Any other runs in Python.
+A cached file keeps the size it came in with, and a file larger than the cache is a miss that evicts nothing.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scn._support import Codes, Floats, Ints, compiled, inlined, method, progress
+
+SLACK = 1 + 1e-12  # on a capacity, so that a sum of sizes fits in that same sum
+NO_FILE = -1
+PASSED, STORED, HIT = range(3)  # what becomes of a request: its file is not stored, is stored, or was there
+
+
+class Request(NamedTuple):
+    number: int  # its place among the requests
+    file: int
+    size: float
+
+
+class Store(NamedTuple):
+    held: NDArray[np.uint8]  # files x cells, a bit for each
+    size: Floats  # of each file, when it was last stored
+    limit: Floats  # for each cell: the volume that it may hold
+    used: Floats
+    peak: Floats  # the most that it ever held
+    length: Ints  # how many files it holds
+
+    @classmethod
+    def empty(cls, files: int, limit: Floats) -> "Store":
+        cells = len(limit)
+        held = np.zeros((files, (cells + 7) // 8), np.uint8)
+        return cls(held, np.empty(files), limit, np.zeros(cells), np.zeros(cells), np.zeros(cells, np.int64))
+
+
+_admit = method("admit", lambda policy, request: True)
+_evict = method("evict")
+_insert = method("insert")
+_hit = method("hit", lambda policy, request: None)
+_expired = method("expired", lambda policy, request: NO_FILE)
+
+
+@inlined
+def look_up(store: Store, cell: int, policy: Any, request: Request) -> int:
+    """Hit, or make room and insert."""
+    while (stale := _expired(policy, request)) != NO_FILE:
+        _release(store, cell, stale)
+    if holds(store, cell, request.file):
+        _hit(policy, request)
+        return HIT
+    if request.size > store.limit[cell] or not _admit(policy, request):
+        return PASSED
+    while store.used[cell] + request.size > store.limit[cell]:
+        victim = _evict(policy, request)
+        if victim == request.file:
+            return PASSED
+        _release(store, cell, victim)
+    store.held[request.file, cell >> 3] |= 1 << (cell & 7)
+    store.size[request.file] = request.size
+    store.length[cell] += 1
+    store.used[cell] += request.size
+    store.peak[cell] = max(store.peak[cell], store.used[cell])
+    _insert(policy, request)
+    return STORED
+
+
+@inlined
+def holds(store: Store, cell: int, file: int) -> bool:
+    return store.held[file, cell >> 3] >> (cell & 7) & 1 == 1
+
+
+@inlined
+def _release(store: Store, cell: int, file: int) -> None:
+    if not holds(store, cell, file):
+        raise ValueError("the policy evicted a file that is not cached")
+    store.held[file, cell >> 3] ^= 1 << (cell & 7)
+    store.length[cell] -= 1
+    store.used[cell] -= store.size[file]
+    if not store.length[cell]:  # rounding must leave nothing in an empty cell
+        store.used[cell] = 0.0
+
+
+class Trace(NamedTuple):
+    """The requests that one cache sees, in order. An online policy is made from this."""
+
+    file: Codes  # each below `files`
+    files: int
+    size: Floats  # of each request; empty where all are 1
+    capacity: float
+    time: Floats | Ints | None  # None where time counts requests
+    rng: np.random.Generator
+
+    @property
+    def limit(self) -> float:
+        """The most that the cache may hold."""
+        return float(self.capacity * SLACK if len(self.size) else np.floor(self.capacity * SLACK))
+
+
+class Replayed(NamedTuple):
+    outcome: NDArray[np.int8]  # PASSED, STORED or HIT, for each request
+    peak: float
+
+
+def run_policy(policy: Any, trace: Trace, name: str = "") -> Replayed:
+    """Run one cache from empty."""
+    store, outcome = Store.empty(trace.files, np.array([trace.limit])), np.empty(len(trace.file), np.int8)
+    if isinstance(policy, tuple):
+        _run_compiled(store, policy, trace.file, trace.size, outcome)
+    else:
+        views = Store._make(map(memoryview, store))  # Python indexes these faster than arrays
+        sizes = trace.size.tolist() or [1.0] * len(outcome)
+        for i, file in enumerate(progress(trace.file.tolist(), name, unit=" requests", unit_scale=True)):
+            outcome[i] = look_up(views, 0, policy, Request(i, file, sizes[i]))
+    return Replayed(outcome, float(store.peak[0]))
+
+
+@compiled
+def _run_compiled(store: Store, policy: Any, file: Codes, size: Floats, outcome: NDArray[np.int8]) -> None:
+    for i in range(len(file)):
+        # numba tests each signed index for counting from the end, but can skip that for one that was unsigned.
+        request = Request(i, np.int64(np.uint32(file[i])), size[i] if len(size) else 1.0)
+        outcome[i] = look_up(store, 0, policy, request)

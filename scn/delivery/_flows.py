@@ -1,0 +1,244 @@
+"""What is on its way, and how much of it has arrived.
+
+A *flow* is an unfinished request, or a *transfer*: an incomplete copy that requests are waiting on. Flows that move at
+one rate form a *group*. A group keeps one running total for all its members, and a heap of the totals at which they
+are due. So a slot costs time for each group, however long the backlog is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scn._support import (
+    NEWER,
+    NODE,
+    OLDER,
+    OUT,
+    Codes,
+    Ints,
+    Record,
+    Records,
+    first,
+    inlined,
+    push,
+    put_before,
+    record,
+    remove,
+    take_out,
+)
+from scn.delivery._qoe import ENOUGH, must_keep_pace
+
+# The stages of a flow
+HIT = 0  # a request whose copy is complete
+MISS = 1  # a request that fetches a private copy as it goes
+BEHIND = 2  # a request that has received less than its transfer has
+LEVEL = 3  # a request that has received all that its transfer has
+TRANSFER = 4
+
+NONE = 0  # flows and groups are numbered from 1
+
+# A running total is two floats, the sum and its rounding error, carried as one complex number. That holds the error
+# near 1e-15 of a request's own size however long the run, so that exact ties stay ties.
+Total = complex
+
+
+@inlined
+def add(total: Total, amount: float) -> Total:
+    """Knuth's two-sum. The error is folded back in, so totals compare by their first parts and then by their second."""
+    rough = total.real + amount
+    part = rough - total.real
+    error = total.imag + ((total.real - (rough - part)) + (amount - part))
+    rounded = rough + error
+    return complex(rounded, error - (rounded - rough))
+
+
+@inlined
+def since(total: Total, earlier: Total) -> float:
+    return (total.real - earlier.real) + (total.imag - earlier.imag)
+
+
+FLOW = record(
+    request=int,  # for a transfer, the first request to use it
+    volume=float,  # the size of its file
+    weight=float,  # it receives this many times its group's rate
+    group=int,
+    sent=Total,  # its group's totals when it had received nothing
+    gained=Total,
+    transfer=int,  # the one that a request waits on, or NONE. For a transfer, the number of its copy
+    next=int,  # a transfer heads the list of the requests that wait on it. Unused flows are in a list too
+    # Its playback, which `_qoe` keeps
+    pace=float,
+    playback=int,
+    deadline=int,
+    judged=int,
+    punctual=int,
+    ahead=bool,
+)
+
+GROUP = record(
+    stage=int,
+    lane=int,  # a sharing rule treats the requests of one lane alike
+    leader=int,  # the lane that sets the pace of its members' transfers
+    members=int,
+    load=Total,  # the sum of their weights
+    # What a sharing rule grants to each member, in a slot
+    air=float,  # over the wireless link
+    fetch=float,  # to its copy, over the backhaul
+    cached=float,  # from other cells, which hold the file
+    leads=bool,  # whether its own lane should take the lead of its transfers
+    # What follows from that, and the running totals
+    rate=float,
+    sent=Total,
+    gained=Total,  # what was sent, less what was fetched
+    least_pace=float,  # the range of the rates at which its members keep pace
+    most_pace=float,
+    next=int,  # the next group of its lane
+)
+
+STOCK = record(flows=int, spare_flow=int, groups=int, busy=int)  # how many have ever been used, and how many are now
+
+
+class Traffic(NamedTuple):
+    """Flow f is row f of `flows`, `heaps` and `playing`. The heads of the groups' heaps and lists follow the flows."""
+
+    flows: Records
+    groups: Records
+    heaps: Records
+    playing: Codes  # two lists for each group: the requests that are ahead of their pace, and those that are not
+    busy: Ints  # the groups with members, and then the spare ones
+    of_lane: Ints  # the first group of each lane
+    stock: Records  # one record
+
+    @classmethod
+    def empty(cls, flows: int, lanes: int) -> "Traffic":
+        """With room for the worst case. Rows are used again, and only those that are used take memory."""
+        groups = min(2 * flows, 5 * lanes**2) + 1
+        return cls(
+            np.empty(flows + 1, FLOW),
+            np.empty(groups, GROUP),
+            np.empty(flows + 1 + groups, NODE),
+            np.empty((flows + 1 + 2 * groups, 2), np.int32),
+            np.empty(groups, np.int64),
+            np.zeros(lanes, np.int64),
+            np.zeros(1, STOCK),
+        )
+
+
+@inlined
+def new_flow(traffic: Traffic, request: int, volume: float, weight: float) -> int:
+    stock = traffic.stock[0]
+    f = stock.spare_flow
+    if f == NONE:
+        f = stock.flows = stock.flows + 1
+    else:
+        stock.spare_flow = traffic.flows[f].next
+    flow = traffic.flows[f]
+    flow.request, flow.volume, flow.weight = request, volume, weight
+    flow.group = flow.transfer = flow.next = NONE
+    flow.judged = flow.deadline = 0  # a transfer does not play
+    traffic.playing[f, NEWER] = OUT
+    return f
+
+
+@inlined
+def end_flow(traffic: Traffic, f: int) -> None:
+    stock = traffic.stock[0]
+    traffic.flows[f].next, stock.spare_flow = stock.spare_flow, f
+
+
+@inlined
+def received(groups: Records, flow: Record) -> float:
+    """In its last slot, that may be more than its file."""
+    return since(groups[flow.group].sent, flow.sent) * flow.weight
+
+
+@inlined
+def first_of(traffic: Traffic, g: int) -> int:
+    """The member that is due first, or NONE."""
+    return first(traffic.heaps, len(traffic.flows) + g)
+
+
+@inlined
+def still_to_go(traffic: Traffic, g: int) -> float:
+    """How far the group must still get before a member is due: to finish, or if BEHIND to catch up."""
+    group, due = traffic.groups[g], traffic.heaps[first_of(traffic, g)]
+    return since(complex(due.key, due.tie), group.gained if group.stage == BEHIND else group.sent)
+
+
+@inlined
+def playing_list(traffic: Traffic, g: int, ahead: bool) -> int:
+    return len(traffic.flows) + 2 * g + ahead
+
+
+@inlined
+def join(traffic: Traffic, f: int, stage: int, lane: int, leader: int, has: float) -> None:
+    """Put a flow that `has` received so much into the group with this stage, lane and leader."""
+    g = traffic.of_lane[lane]
+    while g != NONE and (traffic.groups[g].stage != stage or traffic.groups[g].leader != leader):
+        g = traffic.groups[g].next
+    if g == NONE:
+        g = _open_group(traffic, stage, lane, leader)
+    flow, group = traffic.flows[f], traffic.groups[g]
+    flow.group, flow.sent, flow.gained = g, add(group.sent, -has / flow.weight), group.gained
+    group.members, group.load = group.members + 1, add(group.load, flow.weight)
+
+    total, lacks = group.sent, flow.volume * ENOUGH - has
+    if stage == BEHIND:
+        total, lacks = group.gained, lacks - (flow.volume - received(traffic.groups, traffic.flows[flow.transfer]))
+    due = add(total, lacks / flow.weight)
+    push(traffic.heaps, len(traffic.flows) + g, f, due.real, due.imag)
+
+    if must_keep_pace(flow):
+        pace = flow.pace / flow.weight
+        group.least_pace, group.most_pace = min(group.least_pace, pace), max(group.most_pace, pace)
+        put_before(traffic.playing, playing_list(traffic, g, flow.ahead), f)
+
+
+@inlined
+def leave(traffic: Traffic, f: int) -> float:
+    """Take a flow out of its group, and return what it has received."""
+    flow = traffic.flows[f]
+    group = traffic.groups[flow.group]
+    group.members, group.load = group.members - 1, add(group.load, -flow.weight)
+    if not group.members:  # rounding must not leave a load that belongs to nobody
+        group.load = 0j
+    take_out(traffic.heaps, f)
+    if traffic.playing[f, NEWER] != OUT:
+        remove(traffic.playing, f)
+    return received(traffic.groups, flow)
+
+
+@inlined
+def _open_group(traffic: Traffic, stage: int, lane: int, leader: int) -> int:
+    stock = traffic.stock[0]
+    if stock.busy == stock.groups:  # there is no spare one
+        traffic.busy[stock.busy] = stock.groups = stock.groups + 1
+    g = traffic.busy[stock.busy]
+    stock.busy += 1
+    group = traffic.groups[g]
+    group.stage, group.lane, group.leader, group.members = stage, lane, leader, 0
+    group.load = group.sent = group.gained = 0j
+    group.air = group.fetch = group.cached = group.rate = group.most_pace = 0.0
+    group.least_pace, group.leads = np.inf, False
+    group.next, traffic.of_lane[lane] = traffic.of_lane[lane], g
+    traffic.heaps[len(traffic.flows) + g].child = NONE
+    for head in range(playing_list(traffic, g, False), playing_list(traffic, g + 1, False)):
+        traffic.playing[head, NEWER] = traffic.playing[head, OLDER] = head
+    return g
+
+
+@inlined
+def close_empty_groups(traffic: Traffic) -> None:
+    groups, busy, stock = traffic.groups, traffic.busy, traffic.stock[0]
+    for k in range(stock.busy - 1, -1, -1):
+        g = busy[k]
+        if not groups[g].members:
+            stock.busy -= 1
+            busy[k], busy[stock.busy] = busy[stock.busy], g
+            before = traffic.of_lane[groups[g].lane]
+            if before == g:
+                traffic.of_lane[groups[g].lane] = groups[g].next
+            else:
+                while groups[before].next != g:
+                    before = groups[before].next
+                groups[before].next = groups[g].next

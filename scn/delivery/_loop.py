@@ -1,0 +1,376 @@
+"""The delivery loop, for free and paid fills and every sharing rule. docs/paid-fills.md gives its rules slot by slot.
+
+A free fill is a copy that is complete from the start, and a miss is a private copy. The loop does not visit every slot.
+It jumps over each *stretch* in which no rate changes: up to the next arrival, finish, or catching up with a copy.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from scn._support import (
+    NEWER,
+    Bools,
+    Floats,
+    Ints,
+    Record,
+    Records,
+    compiled_in_place,
+    inlined,
+    put_before,
+    record,
+    remove,
+)
+from scn.delivery._flows import (
+    BEHIND,
+    HIT,
+    LEVEL,
+    MISS,
+    NONE,
+    TRANSFER,
+    Total,
+    Traffic,
+    add,
+    close_empty_groups,
+    end_flow,
+    first_of,
+    join,
+    leave,
+    new_flow,
+    playing_list,
+    received,
+    since,
+    still_to_go,
+)
+from scn.delivery._qoe import (
+    ENOUGH,
+    LAST_SLOT,
+    Demand,
+    begin_playback,
+    judge,
+    judge_short_slot,
+    must_keep_pace,
+    punctual_slots,
+)
+from scn.delivery._sharing import ADMISSION, ADMITTED, Routes, admits, share, transfers_in
+from scn.model import COMPLETE, NO_COPY, Copies
+
+DUST = 1e-12  # an amount this small beside its source is rounding, and counts as nothing
+
+# A *pool* is a backhaul, with the requests that compete for it and its prefetch queue. Pools do not affect each other.
+POOL = record(
+    rule=int,
+    wireless=float,
+    backhaul=float,
+    all_send=bool,  # whether cells that lack a file fetch it even when another holds it
+    now=int,
+    period=int,  # the row of `Usage.volumes` that `now` falls in
+    arrived=int,  # its part of `Arrivals.order`, from the next request on
+    last_arrival=int,
+    queue_head=int,  # likewise of `Fills.queue`
+    queue_end=int,
+)
+
+COPY = record(prefetched=Total, transfer=np.int32, complete=bool, taken=bool)
+
+
+class Arrivals(NamedTuple):
+    order: Ints  # the requests by pool, and then by time
+    lane: Ints  # of each request
+    can_fetch: Bools  # whether it has a link to a backhaul
+
+
+class Fills(NamedTuple):
+    state: Records  # of each copy
+    queue: Ints  # the copies to prefetch, by pool and then in their order
+    file_size: Floats
+
+
+class Fates(NamedTuple):
+    """What became of each request."""
+
+    finish: Ints  # NEVER for a request that cannot be served
+    punctual: Ints  # its number of on-time slots
+    fetched: Floats  # its backhaul volume
+    hit: Bools
+    delayed: Bools  # whether it found its file on its way
+    admitted: Bools
+
+
+FETCHED, PREFETCHED, RECEIVED = range(3)
+
+
+class Usage(NamedTuple):
+    """The volumes FETCHED and PREFETCHED in each period, and what the `traced` request had RECEIVED by its end."""
+
+    ends: Ints  # of the periods, the last of which is LAST_SLOT
+    volumes: Floats
+    traced: int
+
+
+@compiled_in_place
+def deliver(
+    pools: Records,
+    demand: Demand,
+    arrivals: Arrivals,
+    routes: Routes,
+    copies: Copies,
+    fills: Fills,
+    traffic: Traffic,
+    fates: Fates,
+    usage: Usage,
+) -> None:
+    """Fill in `fates` and `usage`."""
+    stock, end, traced = traffic.stock[0], demand.time[-1] + 1, NONE
+    # Prefetching ends with the last slot in which any pool is busy, so each has a second turn once that is known.
+    for turn in range(2 * len(pools)):
+        pool = pools[turn % len(pools)]
+        while stock.busy or pool.now < end:
+            now, then = pool.now, LAST_SLOT
+            while pool.arrived < pool.last_arrival:
+                i = arrivals.order[pool.arrived]
+                if demand.time[i] > now:
+                    then = demand.time[i]
+                    break
+                f = _arrive(traffic, pool, i, demand, arrivals, copies, fills, fates)
+                traced = f if i == usage.traced else traced
+                pool.arrived += 1
+
+            pool.period += now == usage.ends[pool.period]
+            then, volumes = min(then, usage.ends[pool.period]), usage.volumes[pool.period]
+            inflow = unused = 0.0
+            if stock.busy:
+                _set_rates(traffic, pool, routes)
+                then = _end_of_stretch(traffic, now, then)
+                _judge_playback(traffic, now, then)
+                inflow = _send(traffic, then - now)
+                unused = _settle(traffic, fills.state, fates, then)
+                volumes[FETCHED] += inflow * (then - now) - unused
+                if traced != NONE:
+                    volumes[RECEIVED] = received(traffic.groups, traffic.flows[traced])
+                    traced = traced if fates.finish[usage.traced] < then else NONE
+            else:
+                then = min(then, end)
+
+            # The last slot also has what the transfers that ended in it did not need.
+            while now < then and pool.queue_head < pool.queue_end:
+                stop = then - 1 if unused and now < then - 1 else then
+                spare = pool.backhaul - inflow + (unused if stop == then else 0.0)
+                volumes[PREFETCHED] += _prefetch(pool, copies, fills, now, stop, spare)
+                now = stop
+            pool.now = then
+        end = pool.now
+
+
+@inlined
+def _arrive(
+    traffic: Traffic,
+    pool: Record,
+    i: int,
+    demand: Demand,
+    arrivals: Arrivals,
+    copies: Copies,
+    fills: Fills,
+    fates: Fates,
+) -> int:
+    """Request i takes a copy, is admitted or not, and joins a group. Returns its flow."""
+    flows, groups, size, lane = traffic.flows, traffic.groups, demand.size[i], arrivals.lane[i]
+    c, has = _best_copy(traffic, copies.offered[i], fills.state, size)
+    hit, t = c == COMPLETE, NONE
+    fates.hit[i] = hit
+    if c >= 0:
+        copy = fills.state[c]
+        fates.delayed[i], copy.taken, t = copy.taken or has > 0, True, np.int64(copy.transfer)
+    if not hit and not arrivals.can_fetch[i]:
+        return NONE
+
+    weight = 1.0
+    if pool.rule == ADMISSION:
+        promised = t != NONE and groups[flows[t].group].lane == ADMITTED
+        busy = traffic.busy[: traffic.stock[0].busy]
+        if admits(groups, busy, pool.wireless, pool.backhaul, demand.reserved[i], not hit and not promised):
+            fates.admitted[i], lane, weight = True, ADMITTED, demand.reserved[i]
+            if t != NONE and not promised:
+                _follow(traffic, t, lane, weight)
+
+    f = new_flow(traffic, i, size, weight)
+    begin_playback(flows[f], demand, i)
+    stage, leader = HIT if hit and not pool.all_send else MISS, lane
+    if c >= 0:
+        if t == NONE:
+            t = fills.state[c].transfer = new_flow(traffic, i, size, weight)
+            flows[t].transfer, fates.fetched[i] = c, size - has
+            join(traffic, t, TRANSFER, lane, lane, has)
+        flows[f].transfer, flows[f].next, flows[t].next = t, flows[t].next, f
+        stage, leader = BEHIND if has > size * (1 - ENOUGH) else LEVEL, groups[flows[t].group].lane
+    join(traffic, f, stage, lane, leader, 0.0)
+    return f
+
+
+@inlined
+def _best_copy(traffic: Traffic, offered: Ints, state: Records, size: float) -> tuple[int, float]:
+    """The copy that has received most, and how much. Ties go to one that is taken, and then to the lower cell."""
+    best, most, dust = NO_COPY, 0.0, size * DUST
+    for c in offered:
+        if c == NO_COPY:
+            continue
+        if c == COMPLETE or state[c].complete:
+            return COMPLETE, 0.0
+        copy = state[c]
+        has = copy.prefetched.real if copy.transfer == NONE else received(traffic.groups, traffic.flows[copy.transfer])
+        if best == NO_COPY or has > most + dust or (has >= most - dust and copy.taken > state[best].taken):
+            best, most = int(c), has
+    return best, most
+
+
+@inlined
+def _follow(traffic: Traffic, t: int, leader: int, weight: float) -> None:
+    """Let another lane lead transfer t. It changes its group, and so do the requests that wait on it."""
+    f = t
+    while f != NONE:
+        flow = traffic.flows[f]
+        has, group = leave(traffic, f), traffic.groups[flow.group]
+        if f == t:
+            flow.weight = weight
+        join(traffic, f, group.stage, leader if f == t else group.lane, leader, has)
+        f = flow.next
+
+
+@inlined
+def _set_rates(traffic: Traffic, pool: Record, routes: Routes) -> None:
+    """Ask the sharing rule, and ask again if its answer moves any flow to another group."""
+    groups, moved = traffic.groups, True
+    while moved:
+        close_empty_groups(traffic)
+        busy, moved = traffic.busy[: traffic.stock[0].busy], False
+        share(pool.rule, groups, busy, pool.wireless, pool.backhaul, routes)
+        for g in busy:
+            group = groups[g]
+            if group.stage == HIT:
+                group.fetch = 0.0
+            elif group.stage == MISS:
+                group.fetch = min(group.air, group.fetch)
+            group.rate = group.cached + (group.air if group.stage == HIT or group.stage == BEHIND else group.fetch)
+
+            while group.members and (group.leads or (group.stage == LEVEL and group.air < group.fetch)):
+                f, moved = first_of(traffic, g), True
+                if group.leads:
+                    _follow(traffic, traffic.flows[f].transfer, group.lane, traffic.flows[f].weight)
+                else:
+                    join(traffic, f, BEHIND, group.lane, group.leader, leave(traffic, f))
+            if moved:
+                break
+
+
+@inlined
+def _end_of_stretch(traffic: Traffic, now: int, latest: int) -> int:
+    """The slot in which the rates next change, if that is before `latest`."""
+    if latest == now + 1:  # under load most stretches last one slot, and need no division
+        return latest
+    slots = float(latest - now)
+    for g in traffic.busy[: traffic.stock[0].busy]:
+        group = traffic.groups[g]
+        speed = group.rate - group.fetch if group.stage == BEHIND else group.rate
+        if speed > 0 and group.stage != LEVEL:  # those that are level finish with their transfers
+            slots = min(slots, still_to_go(traffic, g) / speed)
+    if not slots < float(LAST_SLOT - now):
+        raise ValueError("delivery would outlast 2**62 slots: size is too large for the wireless or backhaul rates")
+    return min(latest, now + max(1, math.ceil(slots)))
+
+
+@inlined
+def _judge_playback(traffic: Traffic, now: int, then: int) -> None:
+    """Look only at those who could turn: who are ahead at a rate below their pace, or behind at one above it."""
+    playing = traffic.playing
+    for g in traffic.busy[: traffic.stock[0].busy]:
+        group = traffic.groups[g]
+        for ahead in (True, False):
+            if not (group.rate < group.most_pace if ahead else group.rate >= group.least_pace):
+                continue
+            head = playing_list(traffic, g, ahead)
+            following = np.int64(playing[head, NEWER])
+            while following != head:
+                f, flow, following = following, traffic.flows[following], np.int64(playing[following, NEWER])
+                if flow.judged < then:  # or it has just come from the other list
+                    judge(flow, received(traffic.groups, flow), group.rate * flow.weight, now, then)
+                if flow.ahead != ahead or not must_keep_pace(flow):
+                    remove(playing, f)
+                    if must_keep_pace(flow):
+                        put_before(playing, playing_list(traffic, g, flow.ahead), f)
+
+
+@inlined
+def _send(traffic: Traffic, slots: int) -> float:
+    """Move every group on by so many slots, and return the backhaul that they take in each."""
+    inflow = 0.0
+    for g in traffic.busy[: traffic.stock[0].busy]:
+        group = traffic.groups[g]
+        group.sent = add(group.sent, group.rate * slots)
+        if group.stage == BEHIND or group.cached:
+            group.gained = add(group.gained, (group.rate - group.fetch) * slots)
+        if transfers_in(group):
+            inflow += group.fetch * group.load.real
+    return inflow
+
+
+@inlined
+def _settle(traffic: Traffic, state: Records, fates: Fates, now: int) -> float:
+    """Deal with every flow that is due, and return the backhaul that the last slot left unused."""
+    flows, groups, unused = traffic.flows, traffic.groups, 0.0
+    for transfers in (True, False):  # transfers first, since their requests may be due too
+        for g in traffic.busy[: traffic.stock[0].busy]:
+            group = groups[g]
+            if (group.stage == TRANSFER) != transfers or group.stage == LEVEL:
+                continue
+            while group.members and still_to_go(traffic, g) <= 0:
+                f = first_of(traffic, g)
+                flow, beyond = flows[f], leave(traffic, f) - flows[f].volume
+                if group.stage == BEHIND:
+                    has = received(groups, flows[flow.transfer])
+                    judge_short_slot(flow, has, now)
+                    join(traffic, f, LEVEL, group.lane, group.leader, has)
+                    continue
+                if group.stage == TRANSFER:
+                    state[flow.transfer].complete, waiting = True, flow.next
+                    while waiting != NONE:
+                        lane = groups[flows[waiting].group].lane
+                        join(traffic, waiting, HIT, lane, lane, leave(traffic, waiting))
+                        waiting = flows[waiting].next
+                else:
+                    fates.finish[flow.request], fates.punctual[flow.request] = now, punctual_slots(flow, now)
+                if group.stage == MISS and group.fetch:  # it fetched all that no other cell sent
+                    from_caches = since(group.gained, flow.gained) - beyond * (group.cached / group.rate)
+                    fates.fetched[flow.request] = flow.volume - from_caches
+                if beyond > flow.volume * DUST:
+                    unused += beyond * (group.fetch / group.rate if group.fetch else 0.0)
+                end_flow(traffic, f)
+    close_empty_groups(traffic)
+    return unused
+
+
+@inlined
+def _prefetch(pool: Record, copies: Copies, fills: Fills, slot: int, end: int, rate: float) -> float:
+    """Give `rate` in each slot from `slot` up to `end` to the queue, one copy after another. Returns the volume."""
+    moved = used = 0.0  # `used` is of the current slot's volume
+    while slot < end and pool.queue_head < pool.queue_end and rate > pool.backhaul * DUST:
+        c = fills.queue[pool.queue_head]
+        copy, queued, dropped = fills.state[c], copies.queued[c], copies.dropped[c]
+        if copy.complete or copy.taken or dropped <= slot:
+            pool.queue_head += 1
+            continue
+        if queued > slot:
+            slot, used = queued, 0.0
+            continue
+        size, stop = fills.file_size[copies.file[c]], min(end, dropped)
+        lacking, available = since(complex(size), copy.prefetched), rate * (stop - slot) - used
+        copy.complete = available >= lacking - size * DUST
+        volume = lacking if copy.complete else available
+        copy.prefetched, moved = add(copy.prefetched, volume), moved + volume
+        if copy.complete:
+            used += volume
+            whole = math.floor(min(used * (1 + DUST) / rate + DUST, stop - slot))
+            slot, used = slot + whole, max(used - whole * rate, 0.0)
+        else:
+            slot, used = stop, 0.0
+    return moved

@@ -1,0 +1,204 @@
+"""The sharing rules. Whenever the traffic changes, the loop asks the rule what each group of flows may have.
+
+A rule is given all the `groups`, the numbers of the `busy` ones, and the capacities. For each busy group it sets `air`,
+the most that a member can be sent in a slot, and `fetch`, the most that a member's copy can receive. The loop does the
+rest: a request never passes its copy, and what nobody uses goes to prefetching.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from scn._support import Bools, Ints, Record, Records, inlined, record
+from scn.delivery._flows import BEHIND, HIT, LEVEL, MISS, TRANSFER
+from scn.delivery._qoe import ENOUGH
+from scn.model import Network, links_of
+
+SHARING = ("pooled", "maxmin", "link", "admission")
+POOLED, MAXMIN, LINK, ADMISSION = range(len(SHARING))
+SOURCES = ("holders", "all")
+
+# Under "link" each route is a lane. Under "admission" there are these two, and under any other rule only the first.
+ORDINARY, ADMITTED = 0, 1
+
+# A link over which a route is served, if its rate is above 0. `link` and `cell` are places in `Routes.sharers`.
+HOP = record(link=int, rate=float, cell=int, backhaul=float, holds=bool)
+
+
+class Routes(NamedTuple):
+    """Under "link", the requests of one user that are served by the same cells share a *route*."""
+
+    hops: Records  # routes x links
+    sharers: Ints  # room to count the flows on each wireless link and each backhaul; all zeros between calls
+
+
+@inlined
+def share(rule: int, groups: Records, busy: Ints, wireless: float, backhaul: float, routes: Routes) -> None:
+    if rule == POOLED:
+        pooled(groups, busy, wireless, backhaul)
+    elif rule == LINK:
+        by_link(groups, busy, routes)
+    elif rule == ADMISSION and _promised(groups, busy)[0] > 0:
+        admitted_first(groups, busy, wireless, backhaul)
+    else:
+        max_min(groups, busy, wireless, backhaul)
+
+
+@inlined
+def requests_in(group: Record) -> int:
+    return 0 if group.stage == TRANSFER else group.members
+
+
+@inlined
+def transfers_in(group: Record) -> int:
+    """A miss is both a request and the transfer of its own private copy."""
+    return group.members if group.stage == TRANSFER or group.stage == MISS else 0
+
+
+@inlined
+def is_level(group: Record) -> bool:
+    """Whether it holds requests that can go no faster than their copies."""
+    return group.stage == LEVEL or group.stage == MISS
+
+
+@inlined
+def pooled(groups: Records, busy: Ints, wireless: float, backhaul: float) -> None:
+    """With n requests and m transfers, a request may have W/n, and a transfer min(W/n, B/m)."""
+    n = m = 0
+    for g in busy:
+        n += requests_in(groups[g])
+        m += transfers_in(groups[g])
+    air = wireless / n
+    fetch = min(air, backhaul / max(m, 1))
+    for g in busy:
+        groups[g].air, groups[g].fetch = air, fetch
+
+
+@inlined
+def max_min(groups: Records, busy: Ints, wireless: float, backhaul: float) -> None:
+    """As `pooled`, but what the requests that are level with their copies cannot use goes to the others."""
+    pooled(groups, busy, wireless, backhaul)
+    level = others = 0
+    for g in busy:
+        if is_level(groups[g]):
+            level += groups[g].members
+        else:
+            others += requests_in(groups[g])
+    for g in busy:
+        group = groups[g]
+        if level and others and group.fetch < group.air:
+            group.air = max((wireless - level * group.fetch) / others, group.fetch)
+
+
+@inlined
+def by_link(groups: Records, busy: Ints, routes: Routes) -> None:
+    """Each wireless link is divided among its requests, and each backhaul among its transfers.
+
+    A request adds up what its cells send. A transfer is also limited by its fastest request, whose lane leads it.
+    """
+    hops, sharers = routes
+    _count_sharers(groups, busy, routes, 1)
+    for g in busy:
+        group = groups[g]
+        group.air = group.fetch = group.cached = own_fetch = 0.0
+        for k in range(hops.shape[1]):
+            hop, leading = hops[group.lane, k], hops[group.leader, k]
+            if hop.rate == 0:
+                continue
+            air = hop.rate / sharers[hop.link]
+            if hop.holds:
+                group.cached += air
+            else:
+                fetch = hop.backhaul / max(sharers[hop.cell], 1)
+                group.air += air
+                group.fetch += min(fetch, leading.rate / sharers[leading.link])
+                own_fetch += min(fetch, air)
+        group.leads = own_fetch > group.fetch
+    _count_sharers(groups, busy, routes, -1)
+
+
+@inlined
+def _count_sharers(groups: Records, busy: Ints, routes: Routes, sign: int) -> None:
+    for g in busy:
+        for k in range(routes.hops.shape[1]):
+            hop = routes.hops[groups[g].lane, k]
+            if hop.rate > 0:
+                routes.sharers[hop.link] += sign * requests_in(groups[g])
+                routes.sharers[hop.cell] += sign * transfers_in(groups[g]) * (not hop.holds)
+
+
+@inlined
+def admits(groups: Records, busy: Ints, wireless: float, backhaul: float, reserved: float, fetches: bool) -> bool:
+    """Whether a new request's reserved rate fits in W beside those promised; and in B, if it needs a new promise."""
+    on_air, _, on_backhaul = _promised(groups, busy)
+    return (on_air + reserved) * ENOUGH <= wireless and (not fetches or (on_backhaul + reserved) * ENOUGH <= backhaul)
+
+
+@inlined
+def admitted_first(groups: Records, busy: Ints, wireless: float, backhaul: float) -> None:
+    """Promised transfers take all that they can, and the other admitted requests the rest of W.
+
+    The admitted are weighted by their reserved rates, so they are granted a multiple of those, and at least 1.
+    """
+    on_air, level, on_backhaul = _promised(groups, busy)
+    unhindered, others = 0.0, 0  # the reserved rates of the admitted who are not level; the rest who could be sent more
+    for g in busy:
+        group = groups[g]
+        if group.lane == ADMITTED and (group.stage == HIT or group.stage == BEHIND):
+            unhindered += group.load.real
+        elif group.leader == ORDINARY and (group.stage == HIT or group.stage == BEHIND):
+            others += group.members
+    speed, left = backhaul / on_backhaul if on_backhaul else 1.0, wireless
+    if level:
+        sent = min(backhaul * (level / on_backhaul), wireless - unhindered)
+        speed, left = sent / level, wireless - sent
+    for g in busy:
+        group = groups[g]
+        group.air, group.fetch = 0.0, max(speed, 1.0) if group.leader == ADMITTED else 0.0
+        if group.lane == ADMITTED:
+            group.air = max(left / unhindered, 1.0) if group.stage == HIT or group.stage == BEHIND else group.fetch
+        elif group.leader == ORDINARY and others and not unhindered:
+            group.air = left / others
+
+
+@inlined
+def _promised(groups: Records, busy: Ints) -> tuple[float, float, float]:
+    """The reserved rates of the admitted requests, of those among them that are level, and of their transfers."""
+    on_air = level = on_backhaul = 0.0
+    for g in busy:
+        group = groups[g]
+        if group.lane == ADMITTED:
+            on_air += group.load.real * (requests_in(group) > 0)
+            level += group.load.real * is_level(group)
+            on_backhaul += group.load.real * (transfers_in(group) > 0)
+    return on_air, level, on_backhaul
+
+
+NO_ROUTES = Routes(np.empty((0, 0), HOP), np.empty(0, np.int64))
+
+
+def check_links(sharing: str, most_links: int) -> None:
+    if sharing == "link" and most_links > 1:
+        raise ValueError(
+            "sharing='link' with paid fills needs each user to have one link: with several, a request would draw on "
+            "copies that fill at different speeds, which the model does not define. Use another sharing rule"
+        )
+
+
+def find_routes(network: Network, user: Ints, held: Bools, source: str) -> tuple[Ints, Routes]:
+    """Each request's route. `held` is requests x links: whether that cell has a complete copy of the file."""
+    links = links_of(network)
+    route, owner, holds = user, np.arange(network.users), np.zeros(links.cell.shape, bool)
+    if network.most_links > 1:  # with one link, a request's stage already says whether the cell holds its file
+        for byte in np.packbits(held, axis=1).T:  # number the distinct pairs of a user and a row of `held`
+            route, patterns = pd.factorize(route * 256 + byte)
+        sample = np.empty(len(patterns), np.int64)  # one request of each route
+        sample[route] = np.arange(len(route))
+        owner, holds = user[sample], held[sample]
+    sends = holds | ~holds.any(axis=1, keepdims=True) if source == "holders" else True
+    hops = np.empty(holds.shape, HOP)
+    hops["cell"], hops["backhaul"] = links.cell[owner], network.backhaul[links.cell[owner]]
+    hops["link"] = network.cells + owner[:, None] * holds.shape[1] + np.arange(holds.shape[1])
+    hops["rate"], hops["holds"] = links.rate[owner] * sends, holds
+    return route, Routes(hops, np.zeros(network.cells + links.cell.size, np.int64))
