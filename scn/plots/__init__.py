@@ -1,10 +1,10 @@
 """Tables in, charts out, in one colour-blind-safe style. Nothing here computes a result."""
 
-from scn.plots._answers import profile_charts as profile_charts
 from scn.plots._chart import Chart
 from scn.plots._chart import chart_files as chart_files
 from scn.plots._curves import curves, intervals
 from scn.plots._logs import log_charts
+from scn.plots._logs import profile_charts as profile_charts
 from scn.plots._matrices import heatmap, matrices
 from scn.plots._model import deadlines, network_diagram
 from scn.plots._paying import backhaul_use, lead_bars, lead_map

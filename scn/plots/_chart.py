@@ -66,3 +66,11 @@ def chart_files(chart: Chart, stem: str, pdf: bool, notebook: str | None = None)
     if pdf:
         files[f"{stem}.pdf"] = chart._render("pdf", 300)
     return files
+
+
+def check_columns(table: pd.DataFrame, *columns: str | None) -> None:
+    if not isinstance(table, pd.DataFrame) or table.empty:
+        raise ValueError("table must be a DataFrame with at least one row")
+    for column in columns:
+        if column is not None and column not in table:
+            raise ValueError(f"table has no column {column!r}; it has {', '.join(map(str, table.columns))}")

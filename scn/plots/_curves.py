@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from scn.plots._chart import Chart
+from scn.plots._chart import Chart, check_columns
 from scn.plots._style import (
     COLORS,
     FAINT,
@@ -28,14 +28,6 @@ from scn.plots._words import in_words
 
 _COLUMNS = {1: 1, 2: 2, 3: 3, 4: 2, 5: 3, 6: 3}  # by the number of panels
 _SHARES = {"satisfaction", "hit_ratio", "byte_hit_ratio"}  # side by side, these are compared, and share a scale
-
-
-def check_columns(table: pd.DataFrame, *columns: str | None) -> None:
-    if not isinstance(table, pd.DataFrame) or table.empty:
-        raise ValueError("table must be a DataFrame with at least one row")
-    for column in columns:
-        if column is not None and column not in table:
-            raise ValueError(f"table has no column {column!r}; it has {', '.join(map(str, table.columns))}")
 
 
 def _bounds(table: pd.DataFrame, column: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""The charts of a study on a log."""
+"""The charts of a log, and of a study on it."""
 
 import textwrap
 from collections.abc import Collection
@@ -8,7 +8,6 @@ import pandas as pd
 from matplotlib.ticker import FuncFormatter
 
 from scn.caching import POLICIES, label_of, names_of
-from scn.plots._answers import profile_charts
 from scn.plots._chart import Chart
 from scn.plots._curves import curves
 from scn.plots._style import (
@@ -59,6 +58,23 @@ def log_charts(comparison: "Comparison") -> dict[str, Chart]:
         title=f"How much do the capacities matter?\nAt storage ratio {ratio:g}.",
     )  # fmt: skip
     return charts
+
+
+def profile_charts(popularity: pd.DataFrame, load: pd.DataFrame) -> dict[str, Chart]:
+    """A log's popularity and load, from tables like those of a `Comparison`."""
+    exponent = popularity["exponent"].iloc[0]
+    by_rank = curves(
+        popularity, "rank", "requests", theory="zipf_fit", log="xy",
+        labels={"rank": "Rank of the file", "requests": "Requests"},
+        title=f"How skewed is the popularity?\nPoints: the log. Line: a Zipf law of exponent {exponent:.2f}.",
+    )  # fmt: skip
+    over_time = curves(
+        load, "hours", "requests_per_second", "part",
+        labels={"hours": "Time since the first request (hours)", "requests_per_second": "Load (requests/s)"},
+        title="How does the load vary over time?",
+    )  # fmt: skip
+    over_time.figure.axes[0].set_ylim(0, 1.1 * load["requests_per_second"].max())
+    return {"popularity": Chart(by_rank.figure, popularity), "load": over_time}
 
 
 @styled

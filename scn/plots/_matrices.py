@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from scn.plots._chart import Chart
-from scn.plots._curves import check_columns
+from scn.plots._chart import Chart, check_columns
 from scn.plots._style import DIVERGING, WIDTH, label, new_figure, styled
 from scn.plots._words import in_words
 

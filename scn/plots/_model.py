@@ -39,9 +39,9 @@ def network_diagram(network: Network, unit: str = "Mbit", cache: ArrayLike | Non
     user_x[np.argsort(network.wireless.argmax(axis=0), kind="stable")] = (users + 0.5) / network.users  # by its cell
 
     title = "Figure 1: where can a user's file come from?\n"
-    title += "From the cache of a cell in reach, or else over the backhaul." + " Each square is a file." * bool(
-        held.size
-    )
+    title += "From the cache of a cell in reach, or else over the backhaul."
+    if held.size:
+        title += " Each square is a file."
     figure = new_figure(WIDTH, 4.3, title)
     ax = figure.add_subplot(xlim=(-0.17, 1.01), ylim=(-0.15, 2.1))
     ax.set_axis_off()

@@ -1,4 +1,7 @@
-"""The one style. It is applied around each drawing, and never to matplotlib's global settings."""
+"""The one style: seaborn's "whitegrid" and colour-blind palette, with our own fonts and sizes.
+
+It is applied around each drawing, and never to matplotlib's global settings.
+"""
 
 import functools
 import itertools
@@ -9,16 +12,16 @@ from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 import numpy as np
+import seaborn as sns
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.text import Annotation
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullLocator
 
 from scn.caching import POLICIES
-from scn.plots._seaborn import COLORBLIND, WHITEGRID
 
 # Seaborn's colour-blind palette, with three of Paul Tol's darker colours in place of its grey and its palest two.
-COLORS = [COLORBLIND[i] for i in (0, 1, 2, 3, 4, 9, 5)]
+COLORS = [to_hex(sns.color_palette("colorblind")[i]) for i in (0, 1, 2, 3, 4, 9, 5)]
 COLORS += ["#332288", "#882255", "#999933"]
 MARKERS = "os^DvP<X>h"
 INK, GREY, FAINT = "#222222", "#777777", "#b4b4b4"
@@ -44,7 +47,8 @@ _REFERENCE_LINES |= dict.fromkeys(["bound", "known P", "true rates", "√(C t)"]
 
 _RC: Any = {
     **{key: value for key, value in mpl.rcParamsDefault.items() if key not in ("backend", "interactive")},
-    **WHITEGRID,
+    **sns.axes_style("whitegrid"),
+    "image.cmap": SEQUENTIAL,
     "font.family": ["DejaVu Sans"],  # ships with matplotlib, so figures match across machines
     "font.size": 9,
     "axes.titlesize": 9.5,

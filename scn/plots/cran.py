@@ -11,10 +11,9 @@ from matplotlib.patches import Circle, Patch
 from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull, Voronoi
 
-from scn._support import Floats, amounts, indices, one_each
+from scn._support import Floats, Ints, amounts, indices, one_each
 from scn.model import points
-from scn.plots._chart import Chart
-from scn.plots._curves import check_columns
+from scn.plots._chart import Chart, check_columns
 from scn.plots._style import COLORS, FAINT, GREY, INK, MARKERS, SEQUENTIAL, WIDTH, new_figure, styled
 
 __all__ = ["associations", "coverage_maps", "groups", "neighbours", "pairings", "regions"]
@@ -42,6 +41,11 @@ def _key(figure: Any, entries: Mapping[str, Any]) -> None:
 
 def _rows(places: Floats, **columns: Any) -> pd.DataFrame:
     return pd.DataFrame({"x": places[:, 0], "y": places[:, 1]} | columns)
+
+
+def _station_indices(name: str, values: ArrayLike, limit: int, stations: int) -> Ints:
+    """A whole number below `limit` for each station."""
+    return one_each(name, indices(name, values, limit).astype(float), stations, "stations").astype(int)
 
 
 def _borders(stations: Floats) -> tuple[Floats, Any]:
@@ -122,9 +126,7 @@ def neighbours(stations: ArrayLike, nearest: ArrayLike, window: Window, unit: st
     """Figure 2.5, from `nearest_neighbours`: their graph, what makes a pair or a single, and the area each serves."""
     sites = points("stations", stations)
     own = np.arange(len(sites))
-    target = one_each("nearest", indices("nearest", nearest, len(sites)).astype(float), len(sites), "stations").astype(
-        int
-    )
+    target = _station_indices("nearest", nearest, len(sites), len(sites))
     paired, step = (target[target] == own) & (target != own), sites[target] - sites
     names = ["Each joins its nearest", "A pair and a single", "Pairs, singles and their cells"]
     figure, (graph, discs, cells) = _maps(names, unit, "Figure 2.5: which stations form a pair?", window)
@@ -201,7 +203,7 @@ def groups(
     area = (10 + 50 * table["load"].to_numpy() / (table["load"].max() or 1)) * min(1, 250 / len(sites)) ** 0.7
     figure, axes = _maps(labels, unit, title)
     for ax, (name, values) in zip(axes, labels.items(), strict=True):
-        group = one_each("labels", indices("labels", values, 2**53).astype(float), len(sites), "stations").astype(int)
+        group = _station_indices("labels", values, 2**53, len(sites))
         table[f"cluster: {name}"] = group
         for k in np.unique(group):
             style = {"color": COLORS[k % len(COLORS)], "marker": MARKERS[(k + k // len(COLORS)) % len(MARKERS)]}

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from scn._support import amounts, number
 from scn.model import points
-from scn.plots._chart import Chart
-from scn.plots._curves import check_columns
+from scn.plots._chart import Chart, check_columns
 from scn.plots._style import COLORS, GREY, INK, WIDTH, new_figure, styled
 from scn.plots._words import in_words
 

@@ -9,8 +9,7 @@ from matplotlib.patches import Rectangle
 from numpy.typing import ArrayLike
 
 from scn._support import count, indices
-from scn.plots._chart import Chart
-from scn.plots._curves import check_columns
+from scn.plots._chart import Chart, check_columns
 from scn.plots._style import COLORS, GREY, INK, WIDTH, label, new_figure, plain_log_ticks, styled
 
 __all__ = ["follower_graph", "rank_scatter", "user_diagram"]
