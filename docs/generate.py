@@ -9,7 +9,7 @@ from PIL import Image
 
 from scn import suite
 from scn.caching._table import POLICIES
-from scn.publish._wording import claim_sections
+from scn.verdicts import claim_sections
 
 ROOT = Path(__file__).parents[1]
 GROUPS = ("paper", "practice", "edge", "cran", "social")

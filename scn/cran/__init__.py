@@ -4,7 +4,7 @@ Thresholds and powers are linear, never in dB. Equation numbers are the thesis's
 """
 
 from scn.cran._balance import compare_kmeans, generate_loads, load_balance
-from scn.cran._claims._record import record_claims
+from scn.cran._claims import record_claims
 from scn.cran._clusterings import compare_clusterings
 from scn.cran._clusters import Clusters, cluster_sweep, min_cost_clusters
 from scn.cran._detached import detached

@@ -4,7 +4,7 @@ Coverage numbers, geographic placement, multi-LRU, D2D delivery, cache leasing a
 """
 
 from scn.edge._che import multi_lru_che
-from scn.edge._claims._record import record_claims
+from scn.edge._claims import record_claims
 from scn.edge._comparison import compare_caching
 from scn.edge._coverage import disc_coverage, overlay_coverage, simulate_coverage, sinr_coverage, snr_coverage
 from scn.edge._d2d import d2d_success

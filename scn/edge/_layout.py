@@ -67,6 +67,11 @@ def disc_layout(sites: ArrayLike, radius: float, *, side: float | None = None, p
     return Layout(len(centres), regions, frozen(np.array([seen[region] for region in regions]) / probes))
 
 
+def torus(sites: Floats, mean_coverage: float) -> Layout:
+    """Discs around `sites` in the unit square, whose opposite edges are joined."""
+    return disc_layout(sites, np.sqrt(mean_coverage / (np.pi * len(sites))), side=1)
+
+
 def cell_outlines(
     sites: ArrayLike,
     threshold: float,

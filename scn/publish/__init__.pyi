@@ -6,4 +6,3 @@ from ._notebook_runner import select as select
 from ._page import comparison_page as comparison_page
 from ._page import plan_page as plan_page
 from ._report import Report as Report
-from ._vary import vary as vary

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from scn._support import CLAIM_COLUMNS, as_list, csv_bytes, instance, staged
-from scn.publish._verdicts import check_rule, judge_runs, overall
-from scn.publish._wording import plain_text
+from scn.verdicts import check_rule, judge_runs, overall, plain_text
 
 if TYPE_CHECKING:
     from scn.plots import Chart

@@ -5,26 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from scn._support import choice, count, instance
-from scn.publish import Report, vary
+from scn._support import choice, count
 from scn.social._psi import psi_score
 from scn.social._random import random_graph, random_rates
 from scn.social._ranks import common_users
 from scn.social._simulate import simulate
 from scn.social._traces import trace_scores
+from scn.verdicts import Recorder, check_report, vary
 
 _SOURCE = "thesis 4.2"
 _RIVALS = {"pagerank": "PageRank", "followers": "followers", "posting": "posting rate"}
 
 
-def record_claims(report: Report, topic: str, seed: int = 0) -> None:
-    """Judge chapter 4's claims on the balance "equations", or on the "ranking" of users. Each seed draws a graph."""
-    instance("report", report, Report)
+def record_claims(report: Recorder, topic: str, seed: int = 0) -> None:
+    """Judge chapter 4's claims on the balance "equations", or on the "ranking" of users. Each seed draws a graph.
+
+    The verdicts go into `report`, a `scn.Report`.
+    """
+    check_report(report)
     topics = {"equations": _record_equations, "ranking": _record_ranking}
     topics[choice("topic", topic, topics)](report, count("seed", seed, 0))
 
 
-def _record_equations(report: Report, seed: int) -> None:
+def _record_equations(report: Recorder, seed: int) -> None:
     def judge(claim: str, ranges: dict[str, Any], **options: Any) -> None:
         runs, reading = vary(_gap, ranges, seed), "Mean gap from simulation, as a share of the mean Ψ-score"
         report.judge(_SOURCE, claim, "gap", runs, ranges, below=0.02, published=0, reading=reading, **options)
@@ -54,7 +57,7 @@ def _gap(
     return {"gap": np.abs(run.psi - theory).sum() / theory.sum()}
 
 
-def _record_ranking(report: Report, seed: int) -> None:
+def _record_ranking(report: Recorder, seed: int) -> None:
     untested = partial(report.claim, _SOURCE, measured=None, untested=True, reading="On the Twitter trace")
     untested(
         "The model explains almost 80% of the empirical ranking",

@@ -2,8 +2,7 @@ import pandas as pd
 import pytest
 
 import scn
-from scn.publish._vary import vary
-from scn.publish._wording import claim_sections
+from scn.verdicts import claim_sections
 from tests.plots.test_charts import chart
 
 
@@ -76,12 +75,6 @@ def test_each_claim_counts_once_and_asides_not_at_all():
     assert sections["tally"] == "3 claims: 1 depends, 1 calibrated, 1 not reproduced"
     assert sections["findings"] == "1. **Headline** (paper 4): *not reproduced.*"
     assert "Split: DEPENDS on the reading" in report.verdicts()
-
-
-def test_settings_change_one_at_a_time_and_share_their_seeds():
-    runs = vary(lambda rng, a, b: {"draw": rng.random()}, {"a": (1, 2), "b": (5, 6, 7)}, seed=0, seeds=2)
-    assert runs[["a", "b"]].drop_duplicates().to_numpy().tolist() == [[1, 5], [2, 5], [1, 6], [1, 7]]
-    assert runs["draw"].nunique() == 2 and len(runs) == 8
 
 
 @pytest.mark.parametrize(

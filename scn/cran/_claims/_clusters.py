@@ -8,13 +8,13 @@ from scipy.spatial.distance import cdist
 from scn.cran._clusters import cluster_sweep
 from scn.cran._signalling import received_power
 from scn.model import scatter_users
-from scn.publish import Report, vary
+from scn.verdicts import Recorder, vary
 
 _RANGES = {"stations": (8, 6), "users": (4, 2), "path_loss": (4, 3), "noise": (1, 0.1)}
 _LAYOUTS = 5
 
 
-def record(report: Report, seed: int) -> None:
+def record_clusters(report: Recorder, seed: int) -> None:
     report.judge(
         "thesis 2.3",
         "A higher threshold spreads cooperation",

@@ -11,7 +11,7 @@ from scn.cran._clusterings import compare_clusterings
 from scn.cran._pair_process import pair_scale, sample_pairs
 from scn.cran._static import static_coverage
 from scn.cran._static_simulation import simulate_static_coverage
-from scn.publish import Report, vary
+from scn.verdicts import Recorder, vary
 
 _SOURCE = "thesis 2.5"
 _DENSITY = 0.25
@@ -21,7 +21,7 @@ _CLUSTERINGS: dict[str, Any] = {"signalling": ("joint", "weighted"), "path_loss"
 _LEVELS = 10 ** (np.arange(-9, 12.1, 1.5) / 10)
 
 
-def record(report: Report, seed: int) -> None:
+def record_static(report: Recorder, seed: int) -> None:
     judge = partial(report.judge, _SOURCE, runs=vary(_laws, _GEOMETRY, seed), over=_GEOMETRY)
     judge("62% of stations are in a pair", "paired", above=0.61, below=0.63, published=0.62, reading="Their share")
     fit = partial(judge, below=0.015, published=0, reading="Kolmogorov-Smirnov distance")

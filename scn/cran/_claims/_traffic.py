@@ -11,7 +11,7 @@ from scn.cran._detached import detached
 from scn.cran._hyperbolic import resource_points
 from scn.cran._kmeans import kmeans
 from scn.cran._neighbours import mutual_pairs
-from scn.publish import Report, vary
+from scn.verdicts import Recorder, vary
 
 _SOURCE = "thesis 2.6"
 _PAIRS = {"scale": (0.1, 0.03, 0.15, 0.3, 1), "stations": (200, 50, 800)}
@@ -22,7 +22,7 @@ _CLUSTERS: dict[str, Any] = {
 }
 
 
-def record(report: Report, seed: int) -> None:
+def record_traffic(report: Recorder, seed: int) -> None:
     judge = partial(report.judge, _SOURCE, runs=vary(_pairs, _PAIRS, seed), over=_PAIRS)
     judge(
         "Eq. 2.21 keeps busy stations apart",

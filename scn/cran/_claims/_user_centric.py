@@ -8,7 +8,7 @@ import numpy as np
 from scn.cran._maps import coverage_map, serving_pairs
 from scn.cran._user_centric import pair_coverage
 from scn.model import poisson_sites
-from scn.publish import Report, vary
+from scn.verdicts import Recorder, vary
 
 _SOURCE = "thesis 2.4"
 _READINGS = {"interferes": False, "cancelled": True}
@@ -17,7 +17,7 @@ _RADIO = {"noise": (1, 0, 10), "path_loss": (4, 3, 5)}
 _MAPS = {"threshold_in_dB": (0, -5, 10), "noise": (1, 0, 10)}
 
 
-def record(report: Report, seed: int) -> None:
+def record_user_centric(report: Recorder, seed: int) -> None:
     claim = "A share ρ² of users is served alone, and the mean distances are 1/2 and 3/4 over √λ"
     runs = vary(_laws, _GEOMETRY, seed)
     judge = partial(report.judge, _SOURCE, claim, runs=runs, over=_GEOMETRY, above=0.97, below=1.03, published=1)

@@ -9,7 +9,7 @@ from scn.edge._coverage import overlay_coverage, simulate_coverage, sinr_coverag
 from scn.edge._generator import draw_caches
 from scn.edge._geographic import geographic_placement, hit_probability
 from scn.model import zipf
-from scn.publish import Report, vary
+from scn.verdicts import Recorder, vary
 
 _RADIO = {"threshold": (0.5, 0.05, 0.1, 0.2, 1, 2), "path_loss": (4, 3, 5)}
 _PLACEMENT = _RADIO | {
@@ -21,7 +21,7 @@ _PLACEMENT = _RADIO | {
 _DRAWS = 20_000
 
 
-def coverage(report: Report, seed: int) -> None:
+def record_coverage(report: Recorder, seed: int) -> None:
     report.judge(
         "thesis 3.2",
         "The coverage number of SNR cells is Poisson",
@@ -50,7 +50,7 @@ def coverage(report: Report, seed: int) -> None:
     )
 
 
-def geographic(report: Report, seed: int) -> None:
+def record_geographic(report: Recorder, seed: int) -> None:
     sizes = {"files": (25, 200), "capacity": (5, 1, 20)}
     claim = "The generator gives each station exactly K files, at the frequencies asked for"
     judge = partial(report.judge, "thesis 3.3", claim, runs=vary(_generator, sizes, seed), over=sizes)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from scn.edge._claims._networks import torus
+from scn.edge._layout import torus
 from scn.edge._leasing._associate import associate
 from scn.edge._leasing._lease import lease
 from scn.edge._leasing._price import best_price, price_sweep
 from scn.model import zipf
-from scn.publish import Report, vary
+from scn.verdicts import Recorder, vary
 
 _SOURCE = "thesis 3.6"
 _COVERAGES = (1, 4)
@@ -21,7 +21,7 @@ _NETWORKS = {"mean_coverage": (3, 1.5, 5), "zipf_exponent": (0.6, 1)}
 _MARKETS = {"stations": (12, 6, 20), "files": (100, 1000), "zipf_exponent": (0.6, 0.3, 1)}
 
 
-def record(report: Report, seed: int) -> None:
+def record_leasing(report: Recorder, seed: int) -> None:
     _record_methods(report, seed)
     report.judge(
         _SOURCE,
@@ -57,7 +57,7 @@ def record(report: Report, seed: int) -> None:
     )
 
 
-def _record_methods(report: Report, seed: int) -> None:
+def _record_methods(report: Recorder, seed: int) -> None:
     kinds = {"utility": ("linear", "log"), "mean_coverage": (1.5, 2.2)}
     report.judge(
         _SOURCE,

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from scn.edge._claims._networks import torus
 from scn.edge._comparison import compare_caching
+from scn.edge._layout import torus
 from scn.experiments import Scenario
 from scn.model import zipf
-from scn.publish import Report, vary
+from scn.verdicts import Recorder, vary
 
 _STATIONS, _FILES, _REQUESTS = 50, 2000, 200_000
 _COVERAGES = (1, 4, 12)
@@ -19,7 +19,7 @@ _MOVING = {"capacity": (20, 100), "mean_coverage": (3, 8)}
 _LIFETIMES = (0.0003, 0.03)  # as shares of the run
 
 
-def record(report: Report, seed: int) -> None:
+def record_multi_lru(report: Recorder, seed: int) -> None:
     runs = vary(_independent, _CACHES, seed)
     judge = partial(report.judge, "thesis 3.4", runs=runs, over=_CACHES)
     error = "Theory less simulation: the worst at mean coverages from 1 to 12"

@@ -9,7 +9,7 @@ import numpy as np
 from scn._support import Bools, Floats
 from scn.edge._recommending._recommend import Recommendation, recommend
 from scn.edge._recommending._relevance import generate_ratings, item_relevance
-from scn.publish import Report, vary
+from scn.verdicts import Recorder, vary
 
 _SOURCE = "thesis 3.7"
 _QUALITY, _BATCH, _ITEMS = 0.9, 3, 1000  # the first two are the thesis's
@@ -22,7 +22,7 @@ _RANGES: dict[str, Any] = {
 _SESSIONS = {"session_length": (25, 5), "follow": (0.8, 0.5)}
 
 
-def record(report: Report, seed: int) -> None:
+def record_recommendations(report: Recorder, seed: int) -> None:
     runs = vary(_policies, _RANGES, seed, seeds=9)
     judge = partial(report.judge, _SOURCE, runs=runs, over=_RANGES)
     judge(

@@ -1,17 +1,53 @@
-"""From runs to a verdict on one reading of a claim, and from its readings to one verdict on the claim."""
+"""Repeating a measurement over seeds and parameters, and the verdict that those runs give on one reading of a claim."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from scn._support import floats, instance, number, require
+from scn._support import count, floats, instance, number, progress, require
 
-SEED = "seed"  # the column that tells apart the runs of one setting
-_UNJUDGED = ("not tested", "not testable")
+_SEED = "seed"  # the column that tells apart the runs of one setting
+
+
+@runtime_checkable
+class Recorder(Protocol):
+    """All that a source's claims need of a `scn.Report`, which documents these two methods."""
+
+    def claim(self, *arguments: Any, **options: Any) -> None: ...
+
+    def judge(self, *arguments: Any, **options: Any) -> None: ...
+
+
+def check_report(report: Any) -> None:
+    if not isinstance(report, Recorder):
+        raise TypeError(f"report must be a Report, got {type(report).__name__}")
+
+
+def vary(
+    measure: Callable[..., Mapping[str, float]],
+    ranges: Mapping[str, Sequence[Any]],
+    seed: int | None = None,
+    seeds: int = 3,
+) -> pd.DataFrame:
+    """Runs for `Report.judge`: our setting, which is the first value of each range, then one change at a time.
+
+    With a `seed`, `measure` also gets a generator `rng`, and every setting is run from the same `seeds` streams.
+    """
+    ours = {name: values[0] for name, values in ranges.items()}
+    settings = [ours, *(ours | {name: value} for name, values in ranges.items() for value in values[1:])]
+    rows = []
+    for setting in progress(settings, "settings"):
+        if seed is None:
+            rows.append({**setting, **measure(**setting)})
+            continue
+        for stream in range(seeds):
+            rng = np.random.default_rng([count("seed", seed, 0), stream])
+            rows.append({**setting, _SEED: stream, **measure(rng=rng, **setting)})
+    return pd.DataFrame(rows)
 
 
 class Rule(NamedTuple):
@@ -61,11 +97,11 @@ def _check_runs(runs: pd.DataFrame, measure: str, over: Sequence[str]) -> None:
     instance("runs", runs, pd.DataFrame)
     if missing := [name for name in (measure, *over) if name not in runs]:
         raise ValueError(f"runs has no column {missing[0]!r}; it has {', '.join(map(str, runs.columns))}")
-    keys = [*over, SEED] if SEED in runs else list(over)
+    keys = [*over, _SEED] if _SEED in runs else list(over)
     if runs.empty or runs[keys].isna().any(axis=None):
         raise ValueError(f"runs must have rows, and no gaps in the columns {keys}")
     if runs.duplicated(keys).any() if keys else len(runs) > 1:
-        raise ValueError(f"runs must have one row for each setting of {list(over)} and each {SEED!r}")
+        raise ValueError(f"runs must have one row for each setting of {list(over)} and each {_SEED!r}")
     values = floats(f"runs[{measure!r}]", runs[measure])
     require(f"runs[{measure!r}]", values, np.isfinite(values), "finite")
 
@@ -84,7 +120,7 @@ def _deciding(holds: pd.Series, over: Sequence[str]) -> list[str]:
 
 
 def _varied(runs: pd.DataFrame, over: Sequence[str]) -> str:
-    parts = [f"{runs[SEED].nunique()} seed{'s' * (runs[SEED].nunique() > 1)}" if SEED in runs else "no randomness"]
+    parts = [f"{runs[_SEED].nunique()} seed{'s' * (runs[_SEED].nunique() > 1)}" if _SEED in runs else "no randomness"]
     for name in over:
         values = runs[name].drop_duplicates()
         if len(values) > 1 and values.dtype.kind in "iuf":
@@ -102,19 +138,3 @@ def _listed(values: pd.Series) -> str:
 
 def _words(name: str) -> str:
     return name.replace("_", " ")
-
-
-def overall(readings: pd.DataFrame) -> tuple[str, str]:
-    """One claim's verdict, and what it depends on. Readings set aside count only if the claim has no others."""
-    counted = readings[readings["aside"] == ""]
-    counted = readings if counted.empty else counted
-    judged = counted[~counted["verdict"].isin(_UNJUDGED)]
-    if judged.empty:
-        return counted["verdict"].iloc[0], ""
-    verdicts = set(judged["verdict"])
-    names = [cause.partition(" (")[0] for text in judged["depends_on"] for cause in text.split("; ") if cause]
-    if verdicts == {"calibrated", "not reproduced"}:
-        verdicts = {"calibrated"}
-    if len(verdicts) > 1:
-        return "depends", ", ".join(dict.fromkeys(["the reading", *names]))
-    return verdicts.pop(), ", ".join(dict.fromkeys(names))

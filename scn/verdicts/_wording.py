@@ -1,13 +1,28 @@
-"""Verdicts in words: as a notebook prints them, and as the tables of the claims page."""
+"""One verdict from a claim's readings, and its words: as a notebook prints them, and as the claims page has them."""
 
 import textwrap
 from typing import Any
 
 import pandas as pd
 
-from scn.publish._verdicts import overall
+_UNJUDGED = ("not tested", "not testable")
+_ORDER = ("reproduced", "depends", "calibrated", "not reproduced", *_UNJUDGED)
 
-_ORDER = ("reproduced", "depends", "calibrated", "not reproduced", "not tested", "not testable")
+
+def overall(readings: pd.DataFrame) -> tuple[str, str]:
+    """One claim's verdict, and what it depends on. Readings set aside count only if the claim has no others."""
+    counted = readings[readings["aside"] == ""]
+    counted = readings if counted.empty else counted
+    judged = counted[~counted["verdict"].isin(_UNJUDGED)]
+    if judged.empty:
+        return counted["verdict"].iloc[0], ""
+    verdicts = set(judged["verdict"])
+    names = [cause.partition(" (")[0] for text in judged["depends_on"] for cause in text.split("; ") if cause]
+    if verdicts == {"calibrated", "not reproduced"}:
+        verdicts = {"calibrated"}
+    if len(verdicts) > 1:
+        return "depends", ", ".join(dict.fromkeys(["the reading", *names]))
+    return verdicts.pop(), ", ".join(dict.fromkeys(names))
 
 
 def plain_text(claims: pd.DataFrame) -> str:
