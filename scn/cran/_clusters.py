@@ -1,14 +1,25 @@
-"""Disjoint clusters of least cost that give every user their SINR (section 2.3)."""
+"""Disjoint clusters of least cost that give every user their SINR (section 2.3).
 
+The rows of the 0-1 program 2.9 are written so that a floating-point solver can be trusted with them. Its variables are
+x (users x stations, flattened), then y (one for each unordered pair of stations).
+
+Gains span many orders of magnitude, and a solver treats anything under 1e-6 or so as 0. So each user's SINR constraint
+is stated once for each scale of their gains, with moderate coefficients that are rounded only in the user's favour.
+No true solution is lost. The rare false one is caught by eq. 2.7 itself, and removed by `_exclusion`.
+"""
+
+import itertools
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from scn._support import (
     Bools,
@@ -24,8 +35,13 @@ from scn._support import (
     solve_milp,
 )
 from scn.cran._arguments import threshold_list, thresholds
-from scn.cran._program import exclusion, meets, sinr_rows, stack, structure
 from scn.cran._signalling import gain_matrix, user_sinr
+
+_SCALE_STEP = 100  # a user gets another row each time their gains fall by this factor
+_NEGLIGIBLE = 1e-5  # relative to a row's scale
+_ROUNDING = 1e-12  # an SINR this close to its threshold meets it
+
+Row = tuple[Floats, float]  # Σ coefficients x >= bound, with coefficients as users x stations
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +96,7 @@ def min_cost_clusters(
         limit = np.minimum(limit, 1)
 
     def acceptable(serving: Bools, budget: float) -> bool:
-        valid = (serving.sum(axis=0) <= limit).all() and meets(user_sinr(power, serving, noise=floor), target).all()
+        valid = (serving.sum(axis=0) <= limit).all() and _meets(user_sinr(power, serving, noise=floor), target).all()
         return bool(valid) and _total(serving, price) <= budget
 
     allowed = np.isfinite(price)
@@ -89,20 +105,20 @@ def min_cost_clusters(
     objective = np.concatenate([np.zeros(power.size), np.where(allowed, price, 0) / unit])
     bounds = Bounds(0, np.concatenate([power.ravel() > 0, allowed]).astype(float))
     integral = np.arange(len(objective)) < power.size  # whole x force y to 1 wherever it matters, and this is faster
-    fixed, rows, bound = structure(users, stations, limit), list(sinr_rows(power, target, floor, limit)), 0.0
+    fixed, rows, bound = _structure(users, stations, limit), list(_sinr_rows(power, target, floor, limit)), 0.0
     while (left := deadline - time.monotonic()) > 0:
-        found = solve_milp(objective, [fixed, stack(rows, len(price))], integral, bounds, left)
+        found = solve_milp(objective, [fixed, _stack(rows, len(price))], integral, bounds, left)
         bound = max(bound, float(found.bound * unit))
         if found.x is None:
             return Clusters(found.status, math.inf, bound)
         serving = found.x[: power.size].reshape(power.shape) > 0.5
-        failing = np.flatnonzero(~meets(user_sinr(power, serving, noise=floor), target))
+        failing = np.flatnonzero(~_meets(user_sinr(power, serving, noise=floor), target))
         if not len(failing):
             serving = _tidy(serving, power, partial(acceptable, budget=_total(serving, price)))
             total, sinr = _total(serving, price), user_sinr(power, serving, noise=floor)
             bound = total if found.status == "optimal" else min(bound, total)
             return Clusters(found.status, total, bound, _labels(serving), serving, sinr)
-        rows += [exclusion(int(user), serving, power[user], target[user], floor[user]) for user in failing]
+        rows += [_exclusion(int(user), serving, power[user], target[user], floor[user]) for user in failing]
     return Clusters("timed out", math.inf, bound)
 
 
@@ -123,7 +139,9 @@ def cluster_sweep(
     rows = []
     last: Clusters | None = None
     for level in progress(np.sort(threshold_list(thresholds, "thresholds")), unit="threshold"):
-        settled = last and (last.status == "infeasible" or (last.status == "optimal" and meets(last.sinr, level).all()))
+        settled = last and (
+            last.status == "infeasible" or (last.status == "optimal" and _meets(last.sinr, level).all())
+        )
         if last is None or not settled:
             last = min_cost_clusters(
                 gain, cost, threshold=level, noise=noise, max_users=max_users, time_limit=time_limit
@@ -185,3 +203,80 @@ def _labels(serving: Bools) -> Ints:
     from scipy.sparse.csgraph import connected_components
 
     return connected_components(serving.T @ serving, directed=False)[1].astype(np.int64)
+
+
+def _meets(sinr: Any, threshold: Any) -> Any:
+    return (sinr > 0) & (sinr >= threshold * (1 - _ROUNDING))
+
+
+def _structure(users: int, stations: int, max_users: Floats) -> Any:
+    """Eq. 2.5 (clusters are cliques), 2.6 (a user's stations share a cluster) and 2.8 (users per station)."""
+    from scipy.optimize import LinearConstraint
+
+    x = np.arange(users * stations).reshape(users, stations)
+    first, second = np.triu_indices(stations, 1)
+    y = np.zeros((stations, stations), dtype=np.int64)
+    y[first, second] = x.size + np.arange(len(first))
+    a, b, c = np.fromiter(itertools.combinations(range(stations), 3), dtype=(np.int64, 3)).T
+    sides = np.column_stack([y[a, b], y[b, c], y[a, c]])
+    links = np.stack(np.broadcast_arrays(x[:, first], x[:, second], y[first, second]), axis=-1).reshape(-1, 3)
+    implications = np.concatenate([*(np.roll(sides, turn, axis=1) for turn in range(3)), links])
+
+    def rows(columns: Ints, values: Any) -> Any:
+        starts = np.arange(len(columns) + 1) * columns.shape[1]
+        entries = np.broadcast_to(values, columns.shape).ravel()
+        return sparse.csr_array((entries, columns.ravel(), starts), shape=(len(columns), x.size + len(first)))
+
+    matrix = sparse.vstack([rows(implications, [1.0, 1.0, -1.0]), rows(x.T, 1.0)])
+    return LinearConstraint(matrix, ub=np.concatenate([np.ones(len(implications)), max_users]))
+
+
+def _sinr_rows(gain: Floats, threshold: Floats, noise: Floats, max_users: Floats) -> Iterator[Row]:
+    """Eq. 2.7 multiplied out, at each scale of each user's gains. A row binds unless a stronger station serves."""
+    others = np.minimum(max_users, len(gain) - 1)
+    for user, power in enumerate(gain):
+        served = np.zeros(gain.shape)
+        served[user] = power > 0
+        yield served, 1  # without noise, serving nobody would satisfy the other rows
+        scale = np.inf
+        for level in np.sort(power[power > 0])[::-1]:
+            if level * _SCALE_STEP > scale:
+                continue
+            scale, stronger = level, power > level
+            signal = np.where(stronger, 0, np.minimum(power, scale) / scale)
+            fatal = signal.sum() + 1  # more than all these stations together can outweigh
+            with np.errstate(over="ignore"):
+                harm = np.minimum(threshold[user] * power / scale, fatal)
+                floor = min(threshold[user] * noise[user] / scale, fatal)
+            harm[harm < _NEGLIGIBLE] = 0
+            row = np.tile(-harm, (len(gain), 1))
+            row[user] = np.where(stronger, floor + harm @ others + 1, np.maximum(signal, _NEGLIGIBLE))
+            yield row, floor - _NEGLIGIBLE
+
+
+def _exclusion(user: int, serving: Bools, power: Floats, threshold: float, noise: float) -> Row:
+    """A row against a `serving` that fails `user`: they need one more station, or one interferer fewer.
+
+    Changes too small to help are first granted, so that the row also removes all the variants that differ by them.
+    """
+    granted = serving.copy()
+
+    def satisfied() -> bool:
+        signal = power @ granted[user]
+        disturbance = power @ (granted.sum(axis=0) - granted[user]) + noise
+        return bool(signal > 0 and signal >= threshold * (1 - _ROUNDING) * disturbance)
+
+    for station, other in itertools.product(np.argsort(power), range(len(serving))):
+        before, granted[other, station] = granted[other, station], other == user
+        if satisfied():
+            granted[other, station] = before
+    row = -granted.astype(float)
+    row[user] = ~granted[user]
+    return row, 1 + row[row < 0].sum()
+
+
+def _stack(rows: list[Row], pairs: int) -> Any:
+    from scipy.optimize import LinearConstraint
+
+    matrix = np.pad([row.ravel() for row, _ in rows], ((0, 0), (0, pairs)))
+    return LinearConstraint(sparse.csr_array(matrix), lb=[bound for _, bound in rows])

@@ -56,10 +56,8 @@ def kmeans(
     places, clusters = station_points("stations", stations, metric), count("clusters", clusters)
     if clusters > len(places):
         raise ValueError(f"there are more clusters ({clusters}) than stations ({len(places)})")
-    centres, cap = (
-        _start(start, places, clusters, metric, generator("seed", seed)),
-        count("max_iterations", max_iterations),
-    )
+    centres = _start(start, places, clusters, metric, generator("seed", seed))
+    cap = count("max_iterations", max_iterations)
     columns = np.ascontiguousarray(places.T)
     labels, objective, period = np.empty(len(places), dtype=np.int64), [], 0
     seen = {centres.tobytes(): 0}
@@ -92,13 +90,13 @@ def _start(start: str | ArrayLike, places: Floats, clusters: int, metric: str, r
 
 @compiled
 def _assign(places: Floats, centres: Floats, height: float, hyperbolic: bool, labels: Ints) -> float:
+    """Fill `labels` with each station's nearest centre, and return the objective. `height` is 0 to ignore z, or 1."""
     total, weights = 0.0, 1 / centres[:, 2] if hyperbolic else np.ones(len(centres))
     for i in range(len(places)):
         x, y, z, best, label = places[i, 0], places[i, 1], places[i, 2], np.inf, 0
         for k in range(len(centres)):
-            score = ((x - centres[k, 0]) ** 2 + (y - centres[k, 1]) ** 2 + height * (z - centres[k, 2]) ** 2) * weights[
-                k
-            ]
+            squared = (x - centres[k, 0]) ** 2 + (y - centres[k, 1]) ** 2 + height * (z - centres[k, 2]) ** 2
+            score = squared * weights[k]
             if score < best:
                 best, label = score, k
         labels[i] = label

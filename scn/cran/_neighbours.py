@@ -62,7 +62,10 @@ def _bound(boxes: Floats, node: int, places: Floats, i: int, base: float, weight
 
 @compiled
 def _hierarchy(places: Floats, names: Ints, depth: int) -> tuple[Floats, Ints]:
-    """A heap of nodes: each one's box (3 least, then 3 greatest coordinates), and its start, stop and lowest name."""
+    """Each node's box (3 least, then 3 greatest coordinates), and its start, stop and lowest name.
+
+    Node 1 holds all the stations, and nodes 2n and 2n + 1 each hold half of node n's.
+    """
     leaves = 1 << depth
     boxes, spans = np.empty((2 * leaves, 6)), np.empty((2 * leaves, 3), dtype=np.int64)
     spans[1, 0], spans[1, 1] = 0, len(places)

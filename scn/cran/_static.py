@@ -73,9 +73,8 @@ def static_coverage(
 
 
 def roles(scheme: Any, distance: float | None) -> tuple[str, str]:
-    serving, _, interfering = choice(
-        "scheme", scheme.lower() if isinstance(scheme, str) else scheme, _SCHEMES
-    ).partition("/")
+    name = choice("scheme", scheme.lower() if isinstance(scheme, str) else scheme, _SCHEMES)
+    serving, _, interfering = name.partition("/")
     if distance is not None and interfering not in ("", serving):
         raise ValueError(f"at a fixed distance one station serves, so scheme must be none, nsc or off, not {scheme!r}")
     return serving, interfering or serving

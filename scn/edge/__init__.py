@@ -3,24 +3,20 @@
 Coverage numbers, geographic placement, multi-LRU, D2D delivery, cache leasing and network-friendly recommendations.
 """
 
-from scn.edge._che import multi_lru_che
 from scn.edge._claims import record_claims
-from scn.edge._comparison import compare_caching
+from scn.edge._comparison import compare_caching, overlap_sweep
 from scn.edge._coverage import disc_coverage, overlay_coverage, simulate_coverage, sinr_coverage, snr_coverage
-from scn.edge._d2d import d2d_success
+from scn.edge._d2d import d2d_success, distribution
 from scn.edge._d2d_simulation import simulate_d2d
-from scn.edge._generator import draw_caches
-from scn.edge._geographic import geographic_placement, hit_probability, simulate_hits
-from scn.edge._laws import distribution
+from scn.edge._geographic import draw_caches, geographic_placement, hit_probability, simulate_hits
 from scn.edge._layout import Layout, cell_outlines, disc_layout
 from scn.edge._leasing._associate import Association, associate
 from scn.edge._leasing._lease import Lease, lease
 from scn.edge._leasing._price import Price, best_price, price_sweep
-from scn.edge._multi_lru import multi_lru
-from scn.edge._overlap import overlap_sweep
-from scn.edge._recommending._ratings import read_ratings
+from scn.edge._multi_lru import multi_lru, multi_lru_che
+from scn.edge._recommending._ratings import generate_ratings, read_ratings
 from scn.edge._recommending._recommend import Recommendation, recommend
-from scn.edge._recommending._relevance import Relevance, generate_ratings, item_relevance
+from scn.edge._recommending._relevance import Relevance, item_relevance
 
 __all__ = [
     "Association",

@@ -51,6 +51,11 @@ class Cover(NamedTuple):
         return int(self.station.max(initial=0)) + 1
 
     @property
+    def lists(self) -> list[Ints]:
+        """The stations of each region."""
+        return np.split(self.station, self.start[1:-1])
+
+    @property
     def region(self) -> Ints:
         """The region of each entry of `station`."""
         return np.repeat(np.arange(self.regions), np.diff(self.start))

@@ -1,4 +1,7 @@
-"""Every way of filling overlapping caches, on the same requests (Figure 3.3)."""
+"""Every way of filling overlapping caches, on the same requests.
+
+`compare_caching` judges them by hits (Figure 3.3), and `overlap_sweep` in the paper's delivery simulator too.
+"""
 
 from collections.abc import Sequence
 
@@ -6,19 +9,32 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from scn._support import Bools, Floats, Ints, Seed, choice, count, generator, indices, instance, number, require_memory
-from scn.caching import greedy_caching, replay
+from scn._support import (
+    Bools,
+    Floats,
+    Ints,
+    Seed,
+    choice,
+    count,
+    generator,
+    indices,
+    instance,
+    number,
+    progress,
+    require_memory,
+)
+from scn.caching import greedy_caching, propcaching, random_caching, replay
+from scn.delivery import SHARING, Workload
 from scn.edge._arguments import Cover, check_regions, pmf
-from scn.edge._che import multi_lru_che
-from scn.edge._generator import draw_caches
-from scn.edge._geographic import geographic_placement, hit_probability
+from scn.edge._geographic import draw_caches, geographic_placement, hit_probability
 from scn.edge._layout import Layout
-from scn.edge._multi_lru import run
+from scn.edge._multi_lru import multi_lru_che, run
 from scn.experiments import block_mean
-from scn.model import Catalog, Network
+from scn.model import Catalog, Network, Requests, holders, links_of
 
-ONLINE = {"lru": "single", "one": "one", "all": "all", "q_all": "all", "lazy": "lazy", "every": "every"}
-_POLICIES = (*ONLINE, "lfu", "top", "geographic", "greedy")
+_ONLINE = {"lru": "single", "one": "one", "all": "all", "q_all": "all", "lazy": "lazy", "every": "every"}
+_HIT_POLICIES = (*_ONLINE, "lfu", "top", "geographic", "greedy")
+_DELIVERY_POLICIES = ("propcaching", "random", "geographic", "greedy", *_ONLINE)
 
 
 def compare_caching(
@@ -55,7 +71,7 @@ def compare_caching(
     instance("layout", layout, Layout)
     a, rng, capacity = pmf("popularity", popularity), generator("rng", rng), count("capacity", capacity, 0)
     files, q = indices("file", file, len(a)), number("q", q, 0, 1, strict=True)
-    names = check_policies(policies, _POLICIES)
+    names = _check_policies(policies, _HIT_POLICIES)
     if baseline is not None:
         choice("baseline", baseline, names)
     skipped = int(number("warmup", warmup, 0, 1) * files.size)
@@ -63,15 +79,15 @@ def compare_caching(
         raise ValueError(f"file must be a sequence with at least 2 requests left after warmup={warmup}")
     cover, p = check_regions(layout.regions), layout.coverage
     # Places get a stream of their own: `file` may come from the same seed, and would then decide the place.
-    places, *others = rng.spawn(1 + len(_POLICIES))
+    places, *others = rng.spawn(1 + len(_HIT_POLICIES))
     region = places.choice(cover.regions, len(files), p=layout.share)
-    streams, rows, scored = dict(zip(_POLICIES, others, strict=True)), [], {}
+    streams, rows, scored = dict(zip(_HIT_POLICIES, others, strict=True)), [], {}
     for name in names:
         theory = None
-        if name in ONLINE:
-            hit = run(cover, region, files, capacity, ONLINE[name], q if name == "q_all" else 1, streams[name])[0]
+        if name in _ONLINE:
+            hit = run(cover, region, files, capacity, _ONLINE[name], q if name == "q_all" else 1, streams[name])[0]
             if name not in ("q_all", "lazy"):
-                theory = multi_lru_che(a, p, capacity, "all" if name == "every" else ONLINE[name])
+                theory = multi_lru_che(a, p, capacity, "all" if name == "every" else _ONLINE[name])
         elif name == "lfu":
             hit = _lfu(cover, region, files, capacity)
         else:
@@ -81,7 +97,7 @@ def compare_caching(
                 cache = _greedy(layout, cover, a, capacity)
             else:
                 b = geographic_placement(a, p if name == "geographic" else [0, 1], capacity)
-                cache, theory = drawn_cache(b, layout.stations, streams[name]), hit_probability(a, p, b)
+                cache, theory = _drawn_cache(b, layout.stations, streams[name]), hit_probability(a, p, b)
             hit = np.array([cache[list(stations)].any(axis=0) for stations in layout.regions])[region, files]
         scored[name] = hit[skipped:].view(np.int8)
         rows.append([name, *block_mean(scored[name]), theory])
@@ -92,14 +108,95 @@ def compare_caching(
     return table
 
 
-def check_policies(policies: Sequence[str], known: Sequence[str]) -> list[str]:
+def overlap_sweep(
+    network: Network,
+    catalog: Catalog,
+    popularity: ArrayLike,
+    policies: Sequence[str],
+    requests: int | Sequence[int],
+    repetitions: int = 100,
+    seed: int = 0,
+    *,
+    window: int = 1024,
+    warmup: int = 20_000,
+    sharing: str = "pooled",
+    q: float = 0.3,
+) -> pd.DataFrame:
+    """Serve the same independent requests under each policy, on a network whose users may reach several cells.
+
+    All files must have one size and all cells one storage, as chapter 3 assumes. Users are equally active and share
+    one `popularity`. A user's closest cell is that of its fastest link.
+
+    Parameters
+    ----------
+    policies
+        "propcaching", "random", "geographic", "greedy", or those of multi-LRU: "lru", "one", "all", "q_all", "lazy",
+        "every". Multi-LRU first learns from `warmup` unscored requests, and stores a file the moment it is asked for.
+    requests, window, sharing
+        The loads R, each spread over `window` slots, and how links are shared, as in `scn.simulate`.
+
+    Returns
+    -------
+    A table like that of `scn.sweep`, for `scn.summarize` and `scn.gain`.
+    """
+    instance("network", network, Network)
+    instance("catalog", catalog, Catalog)
+    a, names = pmf("popularity", popularity), _check_policies(policies, _DELIVERY_POLICIES)
+    if len(a) != catalog.files:
+        raise ValueError(f"popularity must have an entry for each of the {catalog.files} files, got {len(a)}")
+    if (catalog.size != catalog.size[0]).any() or (network.storage != network.storage[0]).any():
+        raise ValueError("catalog must have files of one size, and network the same storage in every cell")
+    loads = list(dict.fromkeys(count("requests", load) for load in np.ravel(requests).tolist()))
+    if not loads:
+        raise ValueError("requests must list at least one load")
+    window, warmup, seed = count("window", window), count("warmup", warmup, 0), count("seed", seed, 0)
+    choice("sharing", sharing, SHARING)
+    q, slots = number("q", q, 0, 1, strict=True), int(min(network.storage[0] / catalog.size[0] + 1e-9, len(a)))
+
+    cell, rate = links_of(network)
+    require_memory(f"requests={max(loads)} after warmup={warmup}", (warmup + max(loads)) * (200 + 4 * rate.shape[1]))
+    by_rate = np.argsort(-rate, axis=1, kind="stable")
+    rank, reached = np.argsort(by_rate, axis=1), (rate > 0).sum(axis=1)
+    closest_first = np.take_along_axis(cell, by_rate, axis=1)[np.arange(rate.shape[1]) < reached[:, None]]
+    cover = Cover(np.append(0, np.cumsum(reached)), closest_first)
+
+    b = geographic_placement(a, np.bincount(reached) / network.users, slots)
+    fixed = {"propcaching": propcaching(network, catalog, np.tile(a, (network.cells, 1)))}
+    if "greedy" in names:
+        fixed["greedy"] = greedy_caching(network, catalog, a)
+
+    def held_under(name: str, workload: Workload, user: Ints, file: Ints, rng: np.random.Generator) -> Bools:
+        if name in _ONLINE:
+            held = run(cover, user, file, slots, _ONLINE[name], q if name == "q_all" else 1, rng, rate.shape[1])[1]
+            return np.take_along_axis(held[warmup:], rank[user[warmup:]], axis=1)
+        if name in fixed:
+            return holders(network, fixed[name], workload.requests)
+        cache = random_caching(network, catalog, rng) if name == "random" else _drawn_cache(b, network.cells, rng)
+        return holders(network, cache, workload.requests)
+
+    rows = []
+    for repetition in progress(range(count("repetitions", repetitions)), "repetitions"):
+        for load in loads:
+            rng = np.random.default_rng([seed, repetition, load])
+            user, file = rng.integers(network.users, size=warmup + load), rng.choice(len(a), warmup + load, p=a)
+            scored = Requests(np.sort(rng.integers(window, size=load)), user[warmup:], file[warmup:])
+            workload = Workload(network, catalog, scored, sharing, "holders")
+            for name in names:
+                own = np.random.default_rng([seed, repetition, load, 1 + _DELIVERY_POLICIES.index(name)])
+                score = workload.score(workload.serve(held_under(name, workload, user, file, own)))
+                rows.append([name, slots / len(a), load, repetition, *score[:4]])
+    keys = ["policy", "storage_ratio", "requests", "repetition"]
+    return pd.DataFrame(rows, columns=[*keys, "satisfaction", "on_time", "hit_ratio", "backhaul"])
+
+
+def _check_policies(policies: Sequence[str], known: Sequence[str]) -> list[str]:
     names = [policies] if isinstance(policies, str) or not np.iterable(policies) else list(policies)
     if not names:
         raise ValueError(f"policies is empty; choose from {', '.join(known)}")
     return list(dict.fromkeys(choice("policy", name, known) for name in names))
 
 
-def drawn_cache(placement: Floats, stations: int, rng: np.random.Generator) -> Bools:
+def _drawn_cache(placement: Floats, stations: int, rng: np.random.Generator) -> Bools:
     """One draw of a geographic placement, as the core's stations x files matrix."""
     cache = np.zeros((stations, len(placement)), bool)
     np.put_along_axis(cache, draw_caches(placement, stations, rng), True, axis=1)

@@ -1,4 +1,7 @@
-"""Service success between devices that move (section 3.5; Jarray and Giovanidis, 2018)."""
+"""Service success between devices that move (section 3.5; Jarray and Giovanidis, 2018).
+
+Sizes, lifespans and fading may be random, and are then given as SciPy distributions.
+"""
 
 import functools
 import math
@@ -11,12 +14,13 @@ from scipy.special import erfcx
 
 from scn._support import Floats, amounts, choice, number, one_each, progress
 from scn.edge._arguments import frequencies, pmf
-from scn.edge._laws import Law, check_fading, is_law, quadrature
+from scn.model import SIZE_LAWS, size_shape
 
 ASSOCIATIONS = ("best", "cache_aware", "closest")
 _BLOCK = 1 << 19  # combinations of file, size and lifespan evaluated at once
 _SPAN = 36  # beyond exp(±36) devices in range, a nearest device's success is 0 or 1 to rounding
 _LOG_X = np.linspace(-_SPAN, _SPAN, 4001)
+Law = Any  # a frozen continuous distribution of scipy.stats
 
 
 def d2d_success(
@@ -62,12 +66,12 @@ def d2d_success(
     log_snr = math.log(number("power", power, strict=True)) - math.log(number("noise", noise, strict=True))
     log_snr -= math.log(bandwidth)  # at 1 m
     if is_law("size", size):
-        values, size_weights = quadrature(size)
+        values, size_weights = _quadrature(size)
         sizes = np.broadcast_to(values, (len(a), len(values)))
     else:
         sizes, size_weights = file_sizes(size, len(a))[:, None], np.ones(1)
-    spans, span_weights = quadrature(check_lifespan(lifespan))
-    gains, gain_weights = quadrature(check_fading(fading))
+    spans, span_weights = _quadrature(check_lifespan(lifespan))
+    gains, gain_weights = _quadrature(check_fading(fading))
     stretch = gains ** (2 / beta)
     nearest = _nearest_rayleigh(beta) if isinstance(fading, str) else _nearest(stretch, gain_weights)
 
@@ -124,3 +128,59 @@ def _interpolated(values: Floats) -> Callable[[Floats], Floats]:
         return np.exp(log_j(np.log(inside))) * np.minimum(x / inside, 1)
 
     return success
+
+
+def distribution(law: str, mean: float, shape: float | None = None) -> Law:
+    """A SciPy distribution with this `mean`: "exponential", "uniform", "pareto", "weibull" or "lognormal".
+
+    The uniform law starts at 0. `shape` is as `size_shape` in `scn.Scenario`: Pareto's tail index (1.5 by default),
+    Weibull's shape (0.6), or the σ of the logarithm (1).
+    """
+    from scipy import stats
+
+    choice("law", law, ("exponential", "uniform", *SIZE_LAWS))
+    mean = number("mean", mean, strict=True)
+    if law not in SIZE_LAWS:
+        if shape is not None:
+            raise ValueError(f"shape has no meaning for the {law} law")
+        return stats.expon(scale=mean) if law == "exponential" else stats.uniform(scale=2 * mean)
+    shape = size_shape(law, shape)
+    if law == "pareto":
+        return stats.pareto(shape, scale=mean * (shape - 1) / shape)
+    if law == "weibull":
+        return stats.weibull_min(shape, scale=mean / math.gamma(1 + 1 / shape))
+    return stats.lognorm(shape, scale=mean * math.exp(-(shape**2) / 2))
+
+
+def is_law(name: str, value: Any) -> bool:
+    if not hasattr(value, "support"):
+        return False
+    if not (hasattr(value, "dist") and hasattr(value, "pdf")) or np.ndim(value.support()[0]):
+        raise ValueError(f"{name} must be one frozen continuous distribution, such as scipy.stats.expon(scale=10)")
+    if not value.support()[0] >= 0:
+        raise ValueError(f"{name} must never be negative, but its distribution starts at {value.support()[0]}")
+    return True
+
+
+def check_fading(fading: Any) -> float | Law:
+    """The law of a link's power gain, or a constant gain."""
+    if isinstance(fading, str):
+        choice("fading", fading, ("rayleigh",))
+        return distribution("exponential", 1)
+    if not is_law("fading", fading):
+        return number("fading", fading, strict=True)
+    if not math.isfinite(fading.mean()):
+        raise ValueError("fading must have a finite mean")
+    return fading
+
+
+def _quadrature(law: float | Law) -> tuple[Floats, Floats]:
+    """Values and weights for a mean over `law`: the tanh-sinh rule on its quantiles, which copes with heavy tails."""
+    if isinstance(law, float):
+        return np.array([law]), np.ones(1)
+    t = np.arange(-100, 101) / 32
+    tail = 1 / (1 + np.exp(np.pi * np.abs(np.sinh(t))))
+    weights = np.cosh(t) * tail * (1 - tail)
+    with np.errstate(over="ignore"):
+        values = np.where(t < 0, law.ppf(tail), law.isf(tail))
+    return np.clip(values, 1e-150, 1e150), weights / weights.sum()

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from scn._support import Bools, Floats, Ints, Seed, count, generator, number, progress, require_memory
 from scn.edge._arguments import frequencies, pmf
-from scn.edge._d2d import ASSOCIATIONS, check_lifespan, file_sizes
-from scn.edge._laws import Law, check_fading, draw, is_law
+from scn.edge._d2d import ASSOCIATIONS, Law, check_fading, check_lifespan, file_sizes, is_law
 
 _NEAR = 32  # holders drawn around each requester, and as many other devices; the rest interfere by their mean
 _HOLDS = np.arange(2 * _NEAR) < _NEAR
@@ -101,9 +100,9 @@ class _World:
     def draw(self, disc: Floats) -> Floats:
         """Devices uniform in discs of squared radius `disc`: squared distance, power, interference and lifespan."""
         squared = disc * (1 - self.rng.random(disc.shape))
-        received = draw(self.fading, disc.shape, self.rng) * squared ** (-self.beta / 2)
+        received = _sample(self.fading, disc.shape, self.rng) * squared ** (-self.beta / 2)
         active = self.rng.random(disc.shape) < self.activity if self.activity else 0
-        return np.stack([squared, received, received * active, draw(self.lifespan, disc.shape, self.rng)])
+        return np.stack([squared, received, received * active, _sample(self.lifespan, disc.shape, self.rng)])
 
     def serve(self, b: Floats, needed: Floats, associations: int, arrivals: bool) -> Bools:
         """Trials x rules: whether `needed` bits per Hz get through."""
@@ -173,3 +172,7 @@ class _World:
         for _ in range(min(associations, _NEAR) - 1):
             ending = np.maximum(ending, (ending[:, :, None] + after).max(axis=1))
         return ending.max(axis=1)
+
+
+def _sample(law: float | Law, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    return np.full(shape, law) if isinstance(law, float) else law.rvs(shape, random_state=rng)

@@ -1,4 +1,4 @@
-"""Spatial multi-LRU (section 3.4; Giovanidis and Avranas, 2016): LRU caches that share their users."""
+"""Spatial multi-LRU (section 3.4; Giovanidis and Avranas, 2016), and its Che-like approximations (eq. 3.8 and 3.9)."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from scn._support import (
     Bools,
+    Floats,
     Ints,
     Seed,
     choice,
@@ -16,18 +17,16 @@ from scn._support import (
     indices,
     inlined,
     number,
-    prefetch,
     progress,
     require_memory,
 )
 from scn.caching import NEWER, OUT, Codes, new_lists, put_before, remove
-from scn.edge._arguments import Cover, check_regions
+from scn.edge._arguments import Cover, check_regions, pmf
 from scn.model import encode
 
 POLICIES = ("single", "one", "all", "lazy", "every")
 _SINGLE, _ONE, _ALL, _LAZY, _EVERY = range(5)
-_AHEAD = 6  # requests between prefetching a file's entries and using them
-_BLOCK = 1 << 22
+_BLOCK = 1 << 22  # requests between updates of the progress bar
 
 
 def multi_lru(
@@ -113,10 +112,6 @@ def _serve(
     stations = len(room)
     heads = len(links) - stations
     for i in range(len(file)):
-        soon = min(i + _AHEAD, len(file) - 1)
-        for k in range(start[region[soon]], start[region[soon] + 1]):
-            prefetch(links, file[soon] * stations + station[k])
-
         first, end, row = start[region[i]], start[region[i] + 1], file[i] * stations
         if rule == _SINGLE:
             end = min(end, first + 1)
@@ -154,3 +149,39 @@ def _insert(links: Codes, head: int, entry: int, room: Ints, station: int) -> No
     else:
         remove(links, links[head, NEWER])
     put_before(links, head, entry)
+
+
+def multi_lru_che(popularity: ArrayLike, coverage: ArrayLike, capacity: float, policy: str = "one") -> float:
+    """The hit ratio Σ a_j Σ p_m (1 - exp(-a_j t ρ_m)), where t solves Σ (1 - exp(-a_j t)) = `capacity`.
+
+    ρ_m is the area whose requests feed m covering caches, over the area that feeds one. It is m for "one" (eq. 3.8)
+    and 1 for "single". For "all" (eq. 3.9) it is the mean area of the union of m discs that cover one user, which
+    holds for equal discs around Poisson sites.
+    """
+    from scipy.optimize import brentq
+
+    a, p, capacity = pmf("popularity", popularity), pmf("coverage", coverage), number("capacity", capacity)
+    choice("policy", policy, ("single", "one", "all"))
+    a = a[a > 0]
+    if capacity == 0 or capacity >= len(a):
+        return float(1 - p[0]) if capacity else 0.0
+    log_a = np.log(a)
+
+    def requests(log_time: float) -> Floats:
+        return np.exp(np.minimum(log_a + log_time, 600))
+
+    x = requests(brentq(lambda log_time: -np.expm1(-requests(log_time)).sum() - capacity, -800, 800, xtol=1e-13))
+    m = np.flatnonzero(p[1:]) + 1
+    areas = union_area(m) if policy == "all" else m if policy == "one" else np.ones(len(m))
+    return float(sum(share * (a @ -np.expm1(-area * x)) for share, area in zip(p[m], areas, strict=True)))
+
+
+def union_area(m: ArrayLike) -> Floats:
+    """The mean area, in discs, of the union of m unit discs whose centres are uniform within 1 of the user.
+
+    A point at distance r = 2 cos(θ/2) from the user lies in one such disc with probability (θ - sin θ) / π.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(200)
+    theta = (nodes + 1) * np.pi / 2
+    missed = (1 - (theta - np.sin(theta)) / np.pi) ** np.asarray(m)[..., None]
+    return (1 - missed) @ (np.pi * weights * np.sin(theta))

@@ -4,10 +4,9 @@ from scn.social._agreement import check_model
 from scn.social._balance import Influence, influence
 from scn.social._caching import feed_caching
 from scn.social._claims import record_claims
-from scn.social._graph import Graph
+from scn.social._graph import Graph, random_graph, random_rates
 from scn.social._graph_files import read_graph
 from scn.social._psi import psi_score, top_users
-from scn.social._random import random_graph, random_rates
 from scn.social._ranks import common_users, pagerank, rank
 from scn.social._simulate import Diffusion, simulate
 from scn.social._trace_files import read_trace

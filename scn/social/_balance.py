@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scn._support import Bools, Floats, Ints, compiled, count, number, require_memory
+from scn._support import Bools, Floats, Ints, compiled, count, frozen, number, require_memory
 from scn.social._graph import Follows, Rates, as_graph, positions, user_rates
 from scn.social._linear import System
 
@@ -100,9 +100,8 @@ class Balance:
     def _forward(self) -> System:
         # Weighted by s, a residual bounds the summed error of the Walls. Newsfeeds are averages of Walls.
         leaders = self.graph._flow.T.tocsr()
-        lists = leaders.indptr.astype(np.int64), leaders.indices.astype(np.int32)
-        for array in lists:
-            array.flags.writeable = False  # as the graph's are, so that one compilation serves both
+        # Read-only, as the graph's are, so that one compilation serves both.
+        lists = frozen(leaders.indptr.astype(np.int64)), frozen(leaders.indices.astype(np.int32))
         return System(*lists, self.per_arrival, self.reposting, self.reach, *self.limits)
 
     def row_sums(self) -> Floats:
@@ -127,18 +126,14 @@ def _inverse(values: Floats) -> Floats:
 @compiled
 def _live_feeds(starts: Ints, followers: Any, posting: Floats, reposting: Floats) -> Bools:
     """Which Newsfeeds some post can reach, by a search outward from those who post."""
-    live, stack, top = np.zeros(len(posting), np.bool_), np.empty(len(posting), np.int64), 0
-    for author in range(len(posting)):
-        if posting[author] > 0:
-            stack[0], top = author, 1
-        while top:
-            top -= 1
-            sender = stack[top]
-            for k in range(starts[sender], starts[sender + 1]):
-                user = followers[k]
-                if not live[user]:
-                    live[user] = True
-                    if posting[user] == 0 and reposting[user] > 0:
-                        stack[top] = user
-                        top += 1
+    live = np.zeros(len(posting), np.bool_)
+    senders = [user for user in range(len(posting)) if posting[user] > 0]
+    while senders:
+        sender = senders.pop()
+        for k in range(starts[sender], starts[sender + 1]):
+            user = followers[k]
+            if not live[user]:
+                live[user] = True
+                if posting[user] == 0 and reposting[user] > 0:
+                    senders.append(user)
     return live

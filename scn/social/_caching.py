@@ -12,8 +12,7 @@ from scn.caching import propcaching
 from scn.delivery import simulate as deliver
 from scn.model import Catalog, Network, cell_popularity, count_requests, normalise
 from scn.social._balance import influence
-from scn.social._graph import Graph
-from scn.social._random import random_rates
+from scn.social._graph import Graph, random_rates
 from scn.social._simulate import simulate
 
 _SIZE, _BITRATE, _GAP = 16, 1, 4  # a file plays for 16 slots, and a request comes every 4 on average

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from scn._support import choice, count
+from scn.social._graph import random_graph, random_rates
 from scn.social._psi import psi_score
-from scn.social._random import random_graph, random_rates
 from scn.social._ranks import common_users
 from scn.social._simulate import simulate
 from scn.social._traces import trace_scores

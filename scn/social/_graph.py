@@ -1,4 +1,7 @@
-"""The follower graph: who reads whom."""
+"""The follower graph, which says who reads whom, and the users' rates.
+
+The thesis gives no synthetic graphs or rates, so the laws of the random ones are this project's choice.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -11,7 +14,20 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from scn._support import Floats, Ints, amounts, choice, count, frozen, indices, one_each, require_memory
+from scn._support import (
+    Floats,
+    Ints,
+    Seed,
+    amounts,
+    choice,
+    count,
+    frozen,
+    generator,
+    indices,
+    number,
+    one_each,
+    require_memory,
+)
 
 DIRECTIONS = ("follower_to_leader", "leader_to_follower", "both")
 Follows = Any  # a Graph; (follower, leader) pairs of positions; or a sparse array indexed [follower, leader]
@@ -56,18 +72,17 @@ class Graph:
             raise ValueError(f"a graph needs at least 2 users, since influence is on other users; got {size}")
         require_memory(f"a graph of {size:,} users", 100 * size + 40 * len(pairs))
         follower, leader = pairs.T[::-1] if direction == "leader_to_follower" else pairs.T
-        keys = (leader << 32 | follower)[follower != leader]  # one sort then groups by leader and exposes repeats
-        loops = len(pairs) - len(keys)
+        apart = follower != leader
+        follower, leader = follower[apart], leader[apart]
+        flow = sparse.csr_array((np.ones(len(leader), bool), (leader, follower)), shape=(size, size))  # merges repeats
         if direction == "both":
-            keys = np.concatenate([keys, keys >> 32 | (keys & 0xFFFFFFFF) << 32])
-        keys.sort()
-        distinct = np.concatenate([keys[:1], keys[1:][keys[1:] != keys[:-1]]])
-        repeats = (len(keys) - len(distinct)) // (2 if direction == "both" else 1)
+            flow = flow + flow.T
+        loops, repeats = len(pairs) - len(leader), len(leader) - flow.nnz // (2 if direction == "both" else 1)
         vars(self).update(
             users=pd.RangeIndex(size) if ids is None else ids,
             left_out={reason: n for reason, n in {"self-follow": loops, "repeated edge": repeats}.items() if n},
-            _starts=frozen(np.append(0, np.bincount(distinct >> 32, minlength=size).cumsum())),
-            _followers=frozen(distinct.astype(np.int32)),
+            _starts=frozen(flow.indptr.astype(np.int64)),
+            _followers=frozen(flow.indices.astype(np.int32)),
         )
 
     def __repr__(self) -> str:
@@ -170,3 +185,27 @@ def user_rates(name: str, value: Rates, graph: Graph) -> Floats:
             raise ValueError(f"{name} has {given[user] or 'no'} rates for the user {users[user]!r}; it needs one")
         value = labelled.to_numpy()[np.argsort(at)]
     return one_each(name, amounts(name, value), len(users), "users")
+
+
+def random_graph(users: int, leaders: int = 10, *, seed: Seed, skew: float = 0, reciprocity: float = 0) -> Graph:
+    """A graph in which each user draws `leaders` others to follow. Draws that coincide count once.
+
+    Users are drawn in proportion to a fame of r^(−`skew`), where r is their place in a random order; a `skew` of 0 is
+    uniform. Each user who is followed then follows back with probability `reciprocity`.
+    """
+    users, leaders, rng = count("users", users, 2), count("leaders", leaders, 0), generator("seed", seed)
+    skew, reciprocity = number("skew", skew, 0, 10), number("reciprocity", reciprocity, 0, 1)
+    require_memory(f"a graph of {users:,} users with {leaders:,} leaders each", 100 * users * (leaders + 1))
+    fame = rng.permutation(np.arange(1, users + 1) ** -skew)
+    drawn = np.repeat(np.arange(users), rng.multinomial(users * leaders, fame / fame.sum()))
+    pairs = np.column_stack([np.repeat(np.arange(users), leaders), rng.permutation(drawn)])
+    back = pairs[rng.random(len(pairs)) < reciprocity, ::-1]
+    return Graph(np.concatenate([pairs, back]), users, direction="follower_to_leader")
+
+
+def random_rates(users: int, *, seed: Seed, spread: float = 1) -> tuple[Floats, Floats]:
+    """Posting and reposting rates: independent and lognormal, with median 1 and a log of deviation `spread`."""
+    users = count("users", users)
+    require_memory(f"the rates of {users:,} users", 16 * users)
+    posting, reposting = generator("seed", seed).lognormal(0, number("spread", spread, 0, 10), (2, users))
+    return posting, reposting

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
-from scn._support import Floats, Ints, compiled, prefetch, progress
+from scn._support import Floats, Ints, compiled, progress
 
 DENSE = 2500  # the most unknowns that dense elimination handles in about a second
 _TINY = 200  # up to here it is also the fastest way
@@ -111,13 +111,10 @@ def _sweep(
     starts: Ints, neighbours: Any, left: Floats, right: Floats, weight: Floats, b: Floats, x: Floats, scaled: Floats
 ) -> float:
     """Update x, and `scaled` = right * x, in place. Returns the weighted change, with what rounding could hide."""
-    change, last = 0.0, len(neighbours) - 1
-    far = len(x) > 200_000  # `scaled` no longer fits in the processor's cache
+    change = 0.0
     for i in range(len(x)):
         total = 0.0
         for k in range(starts[i], starts[i + 1]):
-            if far:
-                prefetch(scaled, neighbours[min(k + 48, last)])
             total += scaled[neighbours[k]]
         new = b[i] + left[i] * total
         change += weight[i] * (abs(new - x[i]) + _ROUNDING * abs(new))

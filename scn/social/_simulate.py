@@ -7,12 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scn._support import Floats, Ints, Seed, choice, count, generator, number, progress, require_memory
-from scn.social._events import EMPTY, HELD, REPOST, SLOTS, VIEW, first_ticks, play, ticks
+from scn._support import (
+    Floats,
+    Ints,
+    Seed,
+    choice,
+    compiled,
+    count,
+    generator,
+    inlined,
+    number,
+    progress,
+    require_memory,
+)
 from scn.social._graph import Follows, Rates, as_graph, positions, user_rates
 
 TIMINGS = ("poisson", "regular", "bursty")
 _CHUNK = 2**15  # events sorted at once: few enough to stay in the processor's cache
+POISSON, REGULAR, BURSTY = range(3)
+POST, REPOST, VIEW = range(3)  # clock 3n + k times the actions of kind k of user n
+HELD, NEWEST, SLOTS = range(3)  # a list is a row: how many posts it holds, the slot of the newest, then their origins
+EMPTY = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,9 +125,9 @@ def simulate(
     feeds[:, HELD] = walls[:, HELD] = 0
     totals = np.zeros((size, len(tracked))), np.zeros((size, len(tracked))), np.zeros((size, 2))
     kept = [(np.empty(0), np.empty(0, np.int64), np.empty(0, np.int64))]
-    lists, adjacency = (feeds, walls), (graph._starts, graph._followers)
     for times, clocks in _actions(rates / total, warmup * events, events, law, rare, rng):
-        touched = play(clocks, np.minimum(1 - times / events, 1), adjacency, lists, (fifo, newest), column, totals, rng)
+        ahead = np.minimum(1 - times / events, 1)
+        touched = _play(clocks, ahead, graph._starts, graph._followers, feeds, walls, fifo, newest, column, totals, rng)
         if record:
             keep = (times >= 0) & (touched != EMPTY)
             kept.append((times[keep] / total, clocks[keep], touched[keep]))
@@ -132,18 +147,16 @@ def _actions(
     rates: Floats, before: float, after: float, timing: int, rare: float, rng: np.random.Generator
 ) -> Iterator[tuple[Floats, Ints]]:
     """The times and clocks of the actions from -`before` to `after`, in order, a stretch at a time. Rates sum to 1."""
-    due = first_ticks(rates, timing, rare, rng) - before
+    due = _first_ticks(rates, timing, rare, rng) - before
     span = max(_CHUNK, len(rates) // 2)  # each stretch visits every clock
-    times, clocks = np.empty(span), np.empty(span, np.int64)
     with progress(total=round(before + after), desc="Simulating", unit=" events") as bar:
         now = -before
         while now < after:
-            now, used = min(now + span, after), 0
-            while (used := ticks(due, rates, float(now), timing, rare, rng, times, clocks, used)) == len(times):
-                times, clocks = np.tile(times, 2), np.tile(clocks, 2)
-            order = np.argsort(times[:used])
+            now = min(now + span, after)
+            times, clocks = _ticks(due, rates, float(now), timing, rare, rng)
+            order = np.argsort(times)
             yield times[order], clocks[order]
-            bar.update(min(used, bar.total - bar.n))
+            bar.update(min(len(times), bar.total - bar.n))
 
 
 def _tables(users: pd.Index, times: Floats, clocks: Ints, origins: Ints) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -153,3 +166,96 @@ def _tables(users: pd.Index, times: Floats, clocks: Ints, origins: Ints) -> tupl
         table[name] = pd.Categorical.from_codes(codes, users)
     trace = table.assign(repost=kind == REPOST)[kind != VIEW]
     return trace.reset_index(drop=True), table[kind == VIEW].reset_index(drop=True)
+
+
+def _first_ticks(rates: Floats, timing: int, rare: float, rng: np.random.Generator) -> Floats:
+    """When each clock first rings, drawn as if it had always been running."""
+    wait = rng.random(len(rates)) if timing == REGULAR else rng.standard_exponential(len(rates))
+    if timing == BURSTY:  # half of all time passes in gaps of each kind
+        wait /= 2 * np.where(rng.random(len(rates)) < 0.5, rare, 1 - rare)
+    with np.errstate(over="ignore"):
+        return np.divide(wait, rates, out=np.full(len(rates), np.inf), where=rates > 0)
+
+
+@compiled
+def _ticks(due: Floats, rates: Floats, until: float, timing: int, rare: float, rng: Any) -> tuple[Floats, Ints]:
+    """The time and the clock of every tick before `until`. Each clock is left `due` at its next."""
+    times, clocks = [], []
+    for clock in range(len(due)):
+        while due[clock] < until:
+            times.append(due[clock])
+            clocks.append(clock)
+            gap = 1.0 if timing == REGULAR else rng.standard_exponential()
+            if timing == BURSTY:
+                gap /= 2 * (rare if rng.random() < rare else 1 - rare)
+            due[clock] += gap / rates[clock]
+    return np.array(times, np.float64), np.array(clocks, np.int64)
+
+
+@inlined
+def _push(lists: Any, user: int, origin: int, fifo: bool, draw: float) -> int:
+    """Add a post to a list, and return the origin of the one that it evicts."""
+    size, held = lists.shape[1] - SLOTS, lists[user, HELD]
+    if held < size:
+        slot = held
+        lists[user, HELD] = held + 1
+    elif fifo:
+        slot = lists[user, NEWEST] + 1 if lists[user, NEWEST] + 1 < size else 0
+    else:
+        slot = int(draw * size)
+    evicted = lists[user, SLOTS + slot]
+    lists[user, SLOTS + slot], lists[user, NEWEST] = origin, slot
+    return evicted
+
+
+@inlined
+def _credit(shares: Floats, column: Ints, user: int, origin: int, amount: float) -> None:
+    if origin != EMPTY and column[origin] >= 0:
+        shares[user, column[origin]] += amount
+
+
+@compiled
+def _play(
+    clocks: Ints,
+    ahead: Floats,
+    starts: Ints,
+    followers: Any,
+    feeds: Any,
+    walls: Any,
+    fifo: bool,
+    newest: bool,
+    column: Ints,
+    totals: tuple[Floats, Floats, Floats],
+    rng: Any,
+) -> Ints:
+    """Carry out the actions, and return the origin of the post that each one touched, or EMPTY.
+
+    `ahead` is the share of the measured time that is still to come. A post is credited with it on entering a list
+    and debited on leaving, which integrates over time without a clock for each slot.
+    """
+    in_feeds, on_walls, scores = totals
+    touched, tracked = np.full(len(clocks), EMPTY), in_feeds.shape[1] > 0
+    for event in range(len(clocks)):
+        user, kind = divmod(clocks[event], 3)
+        origin = user
+        if kind != POST:
+            if not feeds[user, HELD]:
+                continue
+            origin = feeds[user, SLOTS + (feeds[user, NEWEST] if newest else int(rng.random() * feeds[user, HELD]))]
+        touched[event] = origin
+        if kind == VIEW:
+            continue
+        weight = ahead[event]
+        evicted = _push(walls, user, origin, fifo, 0.0 if fifo else rng.random())
+        scores[origin, int(origin == user)] += weight
+        if evicted != EMPTY:
+            scores[evicted, int(evicted == user)] -= weight
+        if tracked:
+            _credit(on_walls, column, user, origin, weight)
+            _credit(on_walls, column, user, evicted, -weight)
+        for k in range(starts[user], starts[user + 1]):
+            evicted = _push(feeds, followers[k], origin, fifo, 0.0 if fifo else rng.random())
+            if tracked:
+                _credit(in_feeds, column, followers[k], origin, weight)
+                _credit(in_feeds, column, followers[k], evicted, -weight)
+    return touched

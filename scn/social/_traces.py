@@ -9,8 +9,7 @@ from scipy import sparse
 from scn._support import Bools, Floats, Ints, floats, instance, number, require
 from scn.social._balance import MAX_ITERATIONS, TOLERANCE, Balance
 from scn.social._graph import Graph, positions, user_index
-from scn.social._psi import MAX_WORK, work_limit
-from scn.social._pushed import psi_within
+from scn.social._psi import MAX_WORK, psi_within, work_limit
 from scn.social._ranks import pagerank
 
 

@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 
 import scn
 from scn import edge
-from scn.edge._generator import systematic
+from scn.edge._geographic import systematic
 from tests.edge.reference import assert_share, case
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import scn
 from scn import edge
-from scn.edge._che import union_area
+from scn.edge._multi_lru import union_area
 from tests.edge.reference import CASES, assert_share, case
 
 NAMES = {"single": "single_lru", "one": "one", "all": "all", "every": "all_insert_on_hit"}

@@ -198,7 +198,7 @@ def test_bad_arguments_are_named(name, value):
 
 @pytest.mark.parametrize("likes", [False, True])
 def test_relevance_matches_a_dense_computation(likes, monkeypatch):
-    monkeypatch.setattr("scn.edge._recommending._similar._BLOCK", 7)
+    monkeypatch.setattr("scn.edge._recommending._relevance._BLOCK", 7)
     ratings = edge.generate_ratings(80, 120, 1500, 0)
     ratings = ratings.assign(rating=1) if likes else ratings
     items, matrix, preference = edge.item_relevance(ratings, related=4, min_ratings=6, shrinkage=2)

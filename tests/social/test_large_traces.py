@@ -3,7 +3,7 @@ import pytest
 
 from scn import social
 from scn.social._balance import Balance
-from scn.social._pushed import psi_within
+from scn.social._psi import psi_within
 
 
 @pytest.mark.parametrize("reciprocity, reposting", [(0, 1), (1, 1), (0.5, 20)])

@@ -8,14 +8,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from scn import social
-from scn.social import _echoes, _linear
+from scn.social import _linear, _psi
 from tests.social import plain
 
 
 @pytest.fixture
 def iterative(monkeypatch):
     """Send small graphs down the paths that large ones take."""
-    for module, name in [(_linear, "DENSE"), (_linear, "_TINY"), (_echoes, "DENSE")]:
+    for module, name in [(_linear, "DENSE"), (_linear, "_TINY"), (_psi, "DENSE")]:
         monkeypatch.setattr(module, name, 0)
 
 
@@ -71,7 +71,7 @@ def test_the_tolerance_bounds_the_error_even_where_reposts_dominate(ratio, toler
 def test_top_users_solves_for_few_and_misses_none(monkeypatch):
     given = social.random_graph(400, 3, seed=2, reciprocity=1), *social.random_rates(400, seed=3)
     exact = social.psi_score(*given)
-    monkeypatch.setattr(_echoes, "DENSE", 0)
+    monkeypatch.setattr(_psi, "DENSE", 0)
     top = social.top_users(*given, 25)
     assert_array_equal(top["user"], np.argsort(-exact)[:25])
     assert_allclose(top["psi"], exact[top["user"]], atol=1e-11)

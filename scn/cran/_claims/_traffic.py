@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scn.cran._balance import generate_loads, load_balance
-from scn.cran._detached import detached
+from scn.cran._balance import detached, generate_loads, load_balance
 from scn.cran._hyperbolic import resource_points
 from scn.cran._kmeans import kmeans
 from scn.cran._neighbours import mutual_pairs

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scn.edge._coverage import overlay_coverage, simulate_coverage, sinr_coverage, snr_coverage
-from scn.edge._generator import draw_caches
-from scn.edge._geographic import geographic_placement, hit_probability
+from scn.edge._geographic import draw_caches, geographic_placement, hit_probability
 from scn.model import zipf
 from scn.verdicts import Recorder, vary
 

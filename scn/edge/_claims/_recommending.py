@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from scn._support import Bools, Floats
+from scn.edge._recommending._ratings import generate_ratings
 from scn.edge._recommending._recommend import Recommendation, recommend
-from scn.edge._recommending._relevance import generate_ratings, item_relevance
+from scn.edge._recommending._relevance import item_relevance
 from scn.verdicts import Recorder, vary
 
 _SOURCE = "thesis 3.7"

@@ -104,13 +104,9 @@ def lease(
     x = problem.empty() if found is None else found
     objective, leased = -math.inf if found is None else problem.objective(x), x @ problem.size
     steps = pd.DataFrame(history, pd.RangeIndex(1, len(history) + 1, name="iteration"), ["objective", "bound"], float)
-    totals = (
-        objective,
-        max(bound, objective),
-        problem.hits(x) / (problem.total or 1),
-        float(problem.price * leased.sum()),
-    )
-    return Lease(status, *totals, x, leased, problem.loads(x), steps.reset_index())
+    hit_ratio, investment = problem.hits(x) / (problem.total or 1), float(problem.price * leased.sum())
+    bound, load = max(bound, objective), problem.loads(x)
+    return Lease(status, objective, bound, hit_ratio, investment, x, leased, load, steps.reset_index())
 
 
 def check_method(method: str, problem: Problem) -> str:

@@ -1,7 +1,9 @@
-"""The leasing problem, checked and reduced; and what a placement is worth in it."""
+"""The leasing problem, checked and reduced; and what a placement is worth in it, once users are best associated."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +11,6 @@ from scipy import sparse
 
 from scn._support import Bools, Floats, Ints, amounts, choice, compiled, one_each, require_memory
 from scn.edge._arguments import Cover, check_regions
-from scn.edge._leasing._slave import best_loads, even_loads
 from scn.edge._leasing._utility import LINEAR, Curve, Utility, check_utility, share_out
 
 
@@ -83,9 +84,10 @@ class Problem:
 
     def loads(self, x: Bools, tolerance: float = 1e-13) -> Floats:
         """The traffic that each station serves under the best association."""
-        if self.shared:
-            return even_loads(self.cover, self.demand, x, tolerance * self.total / len(x))
-        return best_loads(self.cover, self.demand, x, self.curves, tolerance * self.total / len(x))
+        settled = tolerance * self.total / len(x)
+        if self.shared:  # the most even loads are the best for every concave utility (Fujishige, 1980)
+            return _balance(*self.cover, self.demand, x, np.zeros(len(x)), settled)
+        return _uneven_loads(self.cover, self.demand, x, self.curves, settled)
 
     def unmet(self, x: Bools) -> Floats:
         """Stations x files: the hits that one more copy would add."""
@@ -122,7 +124,7 @@ def build(regions: Any, demand: Any, size: Any, capacity: Any, association: str,
     require_memory(f"{len(room):,} stations by {len(sizes):,} files", 64 * len(sizes) * (len(room) + cover.start[-1]))
     closest = choice("association", association, ("cache_aware", "closest")) == "closest"
     merged: dict[tuple[int, ...], Floats] = {}
-    for stations, row in zip(np.split(cover.station, cover.start[1:-1]), traffic, strict=True):
+    for stations, row in zip(cover.lists, traffic, strict=True):
         if len(stations):
             key = tuple(sorted(stations[: 1 if closest else None].tolist()))
             merged[key] = merged.get(key, 0) + row
@@ -140,3 +142,68 @@ def _surplus(start: Ints, station: Ints, demand: Floats, mu: Floats, pi: Floats)
             for f in range(demand.shape[1]):
                 total[m, f] += demand[s, f] * max(mu[m] - pi[s, f], 0.0)
     return total
+
+
+def _uneven_loads(cover: Cover, demand: Floats, x: Bools, curves: Sequence[Curve], tolerance: float) -> Floats:
+    """The best loads when utilities differ, by decomposition (Groenevelt, 1991).
+
+    Share the traffic out as if any station could serve anything. The stations that cannot reach their target then get
+    all the traffic in their reach, and they and the others become two smaller problems.
+    """
+
+    def in_reach(stations: Bools) -> Bools:
+        return np.logical_or.reduceat((x & stations[:, None])[cover.station], cover.start[:-1])
+
+    load, problems = np.zeros(len(x)), [(np.ones(len(x), bool), demand)]
+    while problems:
+        stations, traffic = problems.pop()
+        target = np.zeros(len(x))
+        target[stations] = share_out(list(compress(curves, stations)), traffic[in_reach(stations)].sum())
+        served = _balance(*cover, traffic, x & stations[:, None], -target, tolerance)
+        short = served < target - 100 * tolerance  # well past what the balancing leaves unsettled
+        if short.any() and (stations & ~short).any():
+            problems += [(short, traffic), (stations & ~short, traffic * ~in_reach(short))]
+        else:
+            load += served
+    return load
+
+
+@compiled
+def _balance(start: Ints, station: Ints, demand: Floats, x: Bools, base: Floats, tolerance: float) -> Floats:
+    """Serve every request that has a holder in reach, with `base` plus load as even as it can be.
+
+    Each demand with several holders is poured in turn onto the least loaded of them, until nothing moves.
+    """
+    load, holder, first, amount = base.copy(), [0][:0], [0], [0.0][:0]
+    for s in range(len(demand)):
+        for f in range(demand.shape[1]):
+            if demand[s, f] > 0:
+                for k in range(start[s], start[s + 1]):
+                    if x[station[k], f]:
+                        holder.append(station[k])
+                if len(holder) == first[-1] + 1:
+                    load[holder.pop()] += demand[s, f]
+                elif len(holder) > first[-1]:
+                    first.append(len(holder))
+                    amount.append(demand[s, f])
+    sent = np.zeros(len(holder))
+    for _ in range(20_000):
+        before = load.copy()
+        for g in range(len(amount)):
+            level = np.inf
+            for k in range(first[g], first[g + 1]):
+                load[holder[k]] -= sent[k]
+            while True:  # the water level falls to its place as the holders above it drop out
+                water, under = amount[g], 0
+                for k in range(first[g], first[g + 1]):
+                    if load[holder[k]] <= level:
+                        water, under = water + load[holder[k]], under + 1
+                if under == 0 or water / under >= level:
+                    break
+                level = water / under
+            for k in range(first[g], first[g + 1]):
+                sent[k] = max(level - load[holder[k]], 0.0)
+                load[holder[k]] += sent[k]
+        if np.abs(load - before).max() <= tolerance:
+            break
+    return np.maximum(load - base, 0)

@@ -1,4 +1,4 @@
-"""Reading files of ratings."""
+"""Tables of ratings: read from files, or generated."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from scn._support import Seed, count, generator, require_memory
+from scn.model import zipf
 from scn.tables import (
     Options,
     Paths,
@@ -78,3 +80,24 @@ def _convert(records: Records, options: Options) -> pd.DataFrame:
     records.check_damage(options.skip_damaged)
     ids = {name: records.text(name).to_pandas() for name in ("user", "item")}
     return pd.DataFrame({**ids, "rating": rating})[records.kept]
+
+
+def generate_ratings(users: int, items: int, ratings: int, rng: Seed, *, exponent: float = 0.7) -> pd.DataFrame:
+    """A table like that of `read_ratings`, from 1 to 10, in which items fall into genres of about 50.
+
+    Items have Zipf popularity. Each user has a favourite genre, picks from it half the time, and rates it higher.
+    """
+    users, rng, ratings = count("users", users), generator("rng", rng), count("ratings", ratings)
+    require_memory(
+        f"users={users}, items={items} and ratings={ratings}", 100 * (users + count("items", items) + ratings)
+    )
+    popularity = zipf(items, exponent)
+    genre = rng.integers(max(1, len(popularity) // 50), size=len(popularity))
+    user, favourite = rng.integers(users, size=ratings), genre[rng.choice(len(genre), users, p=popularity)]
+    order, mass = np.argsort(genre, kind="stable"), np.bincount(genre, popularity)
+    level, own = rng.random(ratings), favourite[user]
+    level = np.where(rng.random(ratings) < 0.5, np.cumsum(mass)[own] - level * mass[own], level)
+    item = order[np.minimum(np.searchsorted(np.cumsum(popularity[order]), level), len(order) - 1)]
+    rating = np.clip(np.rint(rng.normal(5 + 3 * (genre[item] == own), 1.5)), 1, 10)
+    table = pd.DataFrame({"user": user.astype(str), "item": item.astype(str), "rating": rating})
+    return table.drop_duplicates(["user", "item"], ignore_index=True)

@@ -26,8 +26,8 @@ from scn._support import (
     require_memory,
 )
 from scn.edge._arguments import deadline, pmf
-from scn.edge._generator import systematic
-from scn.edge._recommending._choice import Choice
+from scn.edge._geographic import systematic
+from scn.edge._recommending._batches import Choice
 
 _MOST_VIEWS = 1e10
 

@@ -1,14 +1,28 @@
 """From who liked what to which items are related. The thesis takes U as given, so all of this is ours."""
 
+import heapq
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from scn._support import Floats, Seed, count, floats, generator, instance, number, require, require_memory
-from scn.edge._recommending._similar import most_similar
-from scn.model import encode, zipf
+from scn._support import (
+    Floats,
+    Ints,
+    compiled,
+    count,
+    floats,
+    instance,
+    number,
+    progress,
+    require,
+    require_memory,
+)
+from scn.edge._recommending._batches import Csr, csr_arrays
+from scn.model import encode
+
+_BLOCK = 2000  # items between updates of the progress bar
 
 
 class Relevance(NamedTuple):
@@ -51,26 +65,49 @@ def item_relevance(
     entries = centred if centred.any() else np.ones(len(item)), (item, user)
     taste = sparse.csr_array(entries, shape=(len(names), len(users)))[kept]
     taste.data /= np.repeat(np.maximum(np.sqrt(taste.power(2).sum(axis=1)), 1e-300), np.diff(taste.indptr))
-    matrix = most_similar(taste, related, shrinkage)
+    matrix = _most_similar(taste, related, shrinkage)
     return Relevance(pd.Index(names)[kept], matrix, counts[kept] / counts[kept].sum())
 
 
-def generate_ratings(users: int, items: int, ratings: int, rng: Seed, *, exponent: float = 0.7) -> pd.DataFrame:
-    """A table like that of `read_ratings`, from 1 to 10, in which items fall into genres of about 50.
+def _most_similar(taste: Any, related: int, shrinkage: float) -> Any:
+    """Sparse items x items: the `related` largest positive products of each row of `taste` with the others, shrunk.
 
-    Items have Zipf popularity. Each user has a favourite genre, picks from it half the time, and rates it higher.
+    Ties at the cut go to the earlier item.
     """
-    users, rng, ratings = count("users", users), generator("rng", rng), count("ratings", ratings)
-    require_memory(
-        f"users={users}, items={items} and ratings={ratings}", 100 * (users + count("items", items) + ratings)
-    )
-    popularity = zipf(items, exponent)
-    genre = rng.integers(max(1, len(popularity) // 50), size=len(popularity))
-    user, favourite = rng.integers(users, size=ratings), genre[rng.choice(len(genre), users, p=popularity)]
-    order, mass = np.argsort(genre, kind="stable"), np.bincount(genre, popularity)
-    level, own = rng.random(ratings), favourite[user]
-    level = np.where(rng.random(ratings) < 0.5, np.cumsum(mass)[own] - level * mass[own], level)
-    item = order[np.minimum(np.searchsorted(np.cumsum(popularity[order]), level), len(order) - 1)]
-    rating = np.clip(np.rint(rng.normal(5 + 3 * (genre[item] == own), 1.5)), 1, 10)
-    table = pd.DataFrame({"user": user.astype(str), "item": item.astype(str), "rating": rating})
-    return table.drop_duplicates(["user", "item"], ignore_index=True)
+    items, blocks = taste.shape[0], []
+    by_item, by_user = csr_arrays(taste), csr_arrays(taste.T.tocsr())
+    for first in progress(range(0, items, _BLOCK), "items"):
+        other, similarity = _neighbours(by_item, by_user, first, min(first + _BLOCK, items), related, shrinkage)
+        found = similarity > 0
+        blocks.append(sparse.csr_array((similarity[found], (found.nonzero()[0], other[found])), (len(other), items)))
+    return sparse.vstack(blocks, format="csr")
+
+
+@compiled
+def _neighbours(
+    by_item: Csr, by_user: Csr, first: int, last: int, related: int, shrinkage: float
+) -> tuple[Ints, Floats]:
+    """For the items from `first` to `last`, in time proportional to the pairs of ratings that share a user."""
+    (item_start, rater, item_rating), (user_start, rated, user_rating) = by_item, by_user
+    items = len(item_start) - 1
+    other, similarity = np.zeros((last - first, related), np.int64), np.zeros((last - first, related))
+    product, shared, met = np.zeros(items), np.zeros(items, np.int64), np.empty(items, np.int64)
+    for i in range(first, last):
+        count = 0
+        for k in range(item_start[i], item_start[i + 1]):
+            for n in range(user_start[rater[k]], user_start[rater[k] + 1]):
+                j = rated[n]
+                if shared[j] == 0:
+                    met[count], count = j, count + 1
+                shared[j] += 1
+                product[j] += item_rating[k] * user_rating[n]
+        best = [(0.0, 0)] * related  # a heap, with the weakest of the best so far on top
+        for j in met[:count]:
+            # Rounded, so that the order of the additions does not decide a tie.
+            value = np.rint(product[j] * shared[j] / (shared[j] + shrinkage) * 1e12) / 1e12
+            if j != i and value > 0 and (value, -j) > best[0]:
+                heapq.heapreplace(best, (value, -j))
+            product[j], shared[j] = 0.0, 0
+        for k, (value, negated) in enumerate(best):
+            other[i - first, k], similarity[i - first, k] = -negated, value
+    return other, similarity
