@@ -43,13 +43,6 @@ from scn._support._structures import (
     take_out,
 )
 
-
-def prefetch(a, b):
-    pass
-
-
-prefetch = inlined(prefetch)
-
 __all__ = [
     "CLAIM_COLUMNS",
     "GROUPS",
@@ -85,7 +78,6 @@ __all__ = [
     "new_lists",
     "number",
     "one_each",
-    "prefetch",
     "progress",
     "progress_output",
     "push",
