@@ -15,6 +15,8 @@ from scn.tables._numbers import is_text, mask
 from scn.tables._options import Hint
 from scn.tables._sheet import Sheet
 
+_MOST_STRING_BYTES = 2**31 - 2  # in one array of Arrow's plain strings
+
 
 class Records:
     """Sheets of one form are read as one, so that a date in one rotated file can settle those in another."""
@@ -118,15 +120,11 @@ def gather(sheets: list[Sheet]) -> Iterator[Records]:
 
 def categorical(column: pa.ChunkedArray) -> pd.Categorical:
     """Text as a categorical, with the categories in order of first appearance."""
-    numbered = None
-    if len(column) > 1_000_000:  # below this, loading the compiler costs more than it saves
-        from scn.tables._intern import intern
-
-        numbered = intern(column)
-    if numbered is None:
-        encoded = pc.dictionary_encode(column)
-        numbered = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks]), encoded.chunks[-1].dictionary
-    return from_codes(numbered[0], pd.Index(pd.array(numbered[1], dtype="str")))
+    if column.nbytes > _MOST_STRING_BYTES:
+        column = column.cast(pa.large_string())
+    encoded = pc.dictionary_encode(column)  # its chunks share one dictionary
+    codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
+    return from_codes(codes, pd.Index(pd.array(encoded.chunks[-1].dictionary, dtype="str")))
 
 
 def from_codes(codes: NDArray[Any], categories: pd.Index) -> pd.Categorical:

@@ -16,7 +16,7 @@ import pyarrow as pa
 import pytest
 
 import scn
-from scn.tables import _intern, _unpack
+from scn.tables import _records, _unpack, categorical
 
 T0 = 1710288000  # 2024-03-13 00:00:00 UTC
 ROWS = [
@@ -248,15 +248,15 @@ def test_block_boundaries_change_nothing(save, monkeypatch):
             scn.read_requests(save((content + "soon,a\n").encode(encoding)))
 
 
-def test_numbering_many_ids(monkeypatch):
+@pytest.mark.parametrize("too_long", [False, True], ids=["plain", "as if over 2 GiB"])
+def test_ids_are_numbered_in_order_of_first_appearance(monkeypatch, too_long):
+    if too_long:
+        monkeypatch.setattr(_records, "_MOST_STRING_BYTES", 0)
     rng = np.random.default_rng(0)
     ids = ["é" * (k % 3) + "x" * (k % 23) + str(k // 5) * (k % 4) for k in rng.integers(30_000, size=60_000)]
     whole = pa.array(ids)
-    column = pa.chunked_array([whole[:7], whole[7:7], whole[7:20_000], whole[20_000:]])
-    codes, texts = _intern.intern(column)
-    assert texts.to_pylist() == list(dict.fromkeys(ids)) and texts.take(codes).to_pylist() == ids
-    monkeypatch.setattr(_intern, "_hashes", lambda starts, words: np.diff(starts).astype(np.uint64))
-    assert _intern.intern(column) is None
+    numbered = categorical(pa.chunked_array([whole[:7], whole[7:7], whole[7:20_000], whole[20_000:], whole[:0]]))
+    assert numbered.categories.tolist() == list(dict.fromkeys(ids)) and numbered.tolist() == ids
 
 
 @pytest.mark.parametrize(
