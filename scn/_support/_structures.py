@@ -67,7 +67,7 @@ def push(heaps: Records, head: int, member: int, key: float, tie: float) -> None
 
 @inlined
 def take_out(heaps: Records, member: int) -> None:
-    """Its children are melded into one tree, which takes its place: first in pairs, and then from the last pair back."""
+    """Its children are melded in pairs, and then from the last pair back, into one tree that takes its place."""
     node = heaps[member]
     child, pairs = node.child, np.uint32(0)
     while child:

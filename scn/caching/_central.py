@@ -114,7 +114,8 @@ class _Offer(NamedTuple):
         counts, heaps, copies, victims, tally = self.scheduler
         bar, head = _value(counts, self.cell, request.file) / self.caution, self.cell + 1
         used, chosen, tally[0].evicted = self.store.used[self.cell], 0, 0
-        while used + request.size > self.store.limit[self.cell] and (lowest := first(heaps, head)):
+        while used + request.size > self.store.limit[self.cell] and first(heaps, head):
+            lowest = first(heaps, head)
             if heaps[lowest].key >= bar:
                 for row in victims[:chosen]:
                     push(heaps, head, row, heaps[row].key, heaps[row].tie)
@@ -138,7 +139,8 @@ class _Offer(NamedTuple):
 
     def insert(self, request: Request) -> None:
         copies, tally = self.scheduler.copies, self.scheduler.tally[0]
-        if row := tally.spare:
+        row = tally.spare
+        if row:
             tally.spare = copies[row].file
         else:
             row, tally.rows = tally.rows, tally.rows + 1

@@ -55,7 +55,10 @@ _expired = method("expired", lambda policy, request: NO_FILE)
 @inlined
 def look_up(store: Store, cell: int, policy: Any, request: Request) -> int:
     """Hit, or make room and insert."""
-    while (stale := _expired(policy, request)) != NO_FILE:
+    while True:
+        stale = _expired(policy, request)
+        if stale == NO_FILE:
+            break
         _release(store, cell, stale)
     if holds(store, cell, request.file):
         _hit(policy, request)

@@ -141,7 +141,7 @@ def admitted_first(groups: Records, busy: Ints, wireless: float, backhaul: float
 
     The admitted are weighted by their reserved rates, so they are granted a multiple of those, and at least 1.
     """
-    on_air, level, on_backhaul = _promised(groups, busy)
+    _, level, on_backhaul = _promised(groups, busy)
     unhindered, others = 0.0, 0  # the reserved rates of the admitted who are not level; the rest who could be sent more
     for g in busy:
         group = groups[g]
