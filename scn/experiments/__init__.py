@@ -3,7 +3,7 @@
 Internal. `__all__` lists what other packages may import; users take their names from `scn`.
 """
 
-from scn.experiments._parcel import Work, can_send
+from scn.experiments._parcel import can_send
 from scn.experiments._parts import read_sweep
 from scn.experiments._scenario import Draw, Scenario, draw_repetition
 from scn.experiments._statistics import block_mean, gain, student_mean, summarize
@@ -13,7 +13,6 @@ from scn.experiments._workers import check_jobs, connected, execute
 __all__ = [
     "Draw",
     "Scenario",
-    "Work",
     "best_policy",
     "block_mean",
     "can_send",

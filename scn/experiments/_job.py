@@ -36,7 +36,7 @@ class Job:
         """The columns of the result."""
         return [*Score._fields[:_BOUND_AT], *["bound"] * self.bound, *LATER_METRICS]
 
-    def run(self, task: Task) -> tuple[Task, Floats]:
+    def run(self, task: Task) -> Floats:
         """Policies x ratios x repetitions x metrics."""
         rows = []
         networks: list[Network] = []
@@ -48,7 +48,7 @@ class Job:
             for policy in self.policies:
                 rows += [self._measure(workload, placed) for placed in policy(trial, networks)]
         shape = task.end - task.first, len(self.policies), len(self.ratios), -1
-        return task, np.reshape(rows, shape).transpose(1, 2, 0, 3)
+        return np.reshape(rows, shape).transpose(1, 2, 0, 3)
 
     def _measure(self, workload: Workload, placed: Placed) -> tuple[float, ...]:
         """The `metrics` of one run."""

@@ -13,20 +13,16 @@ import sys
 import threading
 import types
 import uuid
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import cloudpickle
 import numpy as np
 
 from scn.experiments._fingerprint import fingerprint, is_users
 
-
-class Work(Protocol):
-    """A job: all that its tasks share, and the way to run one."""
-
-    def run(self, task: Any) -> Any: ...
-
+Work = Callable[[Any], Any]  # a job: the function that runs one task, with all that the tasks share
 
 _LOCK = threading.Lock()  # cloudpickle's registry and `sys.modules` are shared by all threads
 _sent: dict[str, Work] = {}  # in the caller, for workers that are its own threads
@@ -51,10 +47,10 @@ class Parcel:
     def __exit__(self, *_: object) -> None:
         del _sent[self._key]
 
-    def run(self, task: Any) -> Any:
+    def __call__(self, task: Any) -> Any:
         if self._key in _sent:
-            return _sent[self._key].run(task)
-        result = self._open().run(task)
+            return _sent[self._key](task)
+        result = self._open()(task)
         self._check_imports()  # afterwards, since a policy may import as it runs
         return result
 

@@ -78,10 +78,10 @@ def sweep(
         store = Store(
             Path(folder), describe(scenario, chosen, **axes, seed=seed, bound=bool(bound)), fingerprint(chosen)
         )
-        resume(store, grid, lambda tasks: execute(job, tasks, jobs, client))
+        resume(store, grid, lambda tasks: execute(job.run, tasks, jobs, client))
 
     bar = progress(total=grid.rows, initial=grid.rows_done, desc="sweep", unit=" runs")
-    with bar, closing(execute(job, cut(loads, grid.done), jobs, client)) as results:
+    with bar, closing(execute(job.run, cut(loads, grid.done), jobs, client)) as results:
         for task, block in results:
             grid.block(task)[:] = block
             if store:

@@ -1,12 +1,16 @@
 """Running a job's tasks: here, on local processes, or on a Dask cluster."""
 
 import contextlib
-from collections.abc import Generator, Iterator, Sequence
-from typing import Any
+import functools
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import Any, TypeVar
 
 from scn._support import count
 from scn.experiments._cluster import on_cluster
-from scn.experiments._parcel import Parcel, Work
+from scn.experiments._parcel import Parcel
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def check_jobs(jobs: int) -> int:
@@ -18,22 +22,29 @@ def check_jobs(jobs: int) -> int:
     return int(cpu_count())
 
 
-def execute(job: Work, tasks: Sequence[Any], jobs: int, client: Any, threads: bool = False) -> Generator[Any]:
-    """What `job.run` gives for each task, in the order they finish.
+def execute(
+    work: Callable[[Item], Result], tasks: Sequence[Item], jobs: int, client: Any, threads: bool = False
+) -> Generator[tuple[Item, Result]]:
+    """Each task with what `work` gives for it, in the order they finish.
 
     `threads` start at once and share their memory, but suit only work that is spent in compiled code.
     """
+    job = functools.partial(_with_task, work)
     if client is not None:
         with connected(client) as cluster, Parcel(job) as parcel:
-            yield from on_cluster(parcel.run, tasks, cluster)
+            yield from on_cluster(parcel, tasks, cluster)
     elif jobs == 1 or len(tasks) < 2:
-        yield from map(job.run, tasks)
+        yield from map(job, tasks)
     else:
         from joblib import Parallel, delayed
 
         parallel = Parallel(jobs, "threading" if threads else None, return_as="generator_unordered", batch_size=1)
         with contextlib.nullcontext(job) if threads else Parcel(job) as sent:
-            yield from parallel(delayed(sent.run)(task) for task in tasks)
+            yield from parallel(delayed(sent)(task) for task in tasks)
+
+
+def _with_task(work: Callable[[Item], Result], task: Item) -> tuple[Item, Result]:
+    return task, work(task)
 
 
 @contextlib.contextmanager

@@ -3,19 +3,15 @@
 Internal. `__all__` lists what other packages may import; users take their names from `scn`.
 """
 
-from scn.studies._compare import Comparison, compare
-from scn.studies._describe import Fact, describe_log, log_facts
-from scn.studies._html import comparison_html, plan_html, table_html
-from scn.studies._log import Log
+from scn.studies._compare import compare
+from scn.studies._comparison import Comparison, cells_table, comparison_html, leading, ranking_table, storage_tables
+from scn.studies._log import Fact, Log, describe_log, generate_log, log_facts
 from scn.studies._log_model import LogModel, log_model
-from scn.studies._log_profile import generate_log
-from scn.studies._plan import Plan, plan
+from scn.studies._plan import Plan, frontier_table, plan, plan_html
 from scn.studies._rank import Ranking, rank
-from scn.studies._ranking_words import leading, ranking_table
-from scn.studies._result_tables import cells_table, frontier_table, storage_tables
 from scn.studies._settings import split_cautions
 from scn.studies._suite import suite
-from scn.studies._table import Table, printable
+from scn.studies._table import Table, printable, table_html
 
 __all__ = [
     "Comparison",

@@ -2,68 +2,23 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from scn._support import Floats
-from scn.caching import POLICIES, Placed, by_name
+from scn.caching import POLICIES, by_name, entry_of
 from scn.experiments import check_jobs
-from scn.studies._advice import advise, telling_ratios
-from scn.studies._by_cell import name_stalling_cells, server_verdicts
-from scn.studies._html import comparison_html
-from scn.studies._log_model import LogModel, LogOptions
-from scn.studies._log_profile import load_curve, popularity_curve
-from scn.studies._runs import Workers, middle, sensitivity, try_policies
+from scn.studies._advice import Candidate, advise, front_runner, standings
+from scn.studies._comparison import Comparison
+from scn.studies._log import load_curve, popularity_curve
+from scn.studies._log_model import LOG_RATIOS, LogModel, LogOptions
+from scn.studies._runs import Run, Runner, Runs
 from scn.studies._settings import ASSUMED_CAPACITIES, describe_ignored, describe_model
-from scn.studies._standings import front_runner, standings
 
-LOG_RATIOS = (0, 0.01, 0.02, 0.05, 0.1, 0.25, 1)
 _DEFAULT = [name for name, entry in POLICIES.items() if not entry.needs_overlap]  # on a log, each user has one cell
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """The result of `compare`. In a notebook it shows its advice and its ranking.
-
-    Attributes
-    ----------
-    results
-        A row for each `policy` and `storage_ratio`: the metrics of `sweep`, in bytes and seconds; `storage`, the
-        bytes of one cell; `storage_used`, the share of all storage filled at its fullest; and `satisfaction_low`
-        and `satisfaction_high`, a 95% interval from 20 consecutive blocks of the scored requests.
-    sensitivity
-        Satisfaction at the middle storage ratio, with the backhaul and wireless capacities multiplied by `scale`.
-    popularity, load
-        The log's requests by rank, with the Zipf fit; and its request rate over time.
-    settings
-        What was given and what was assumed, a line each.
-    advice
-        Which policy to use, and why; or which tie; or that none clearly beats no cache.
-    cells
-        A row for each `policy`, `storage_ratio` and `cell`: its scored `requests`, how many `stalled`, its shares,
-        and the bytes `fetched` for them. Where the log has the server's own verdicts, this and `results` have
-        `server_hit_ratio`.
-    ranking
-        A row for each `policy`, highest first, averaged over the storage ratios that the advice rests on:
-        `satisfaction`; `backhaul_share`, of the requested bytes; and its `lead` in satisfaction, with the paired 95%
-        interval `lead_low` to `lead_high`. That is `against` the best policy, or "none" if no policy clearly beats
-        it. The `verdict` is "best", "tied", "behind", "yardstick", or "excluded" for saving no backhaul.
-    """
-
-    results: pd.DataFrame = field(repr=False)
-    sensitivity: pd.DataFrame = field(repr=False)
-    popularity: pd.DataFrame = field(repr=False)
-    load: pd.DataFrame = field(repr=False)
-    settings: tuple[str, ...]
-    advice: str
-    cells: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    ranking: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-
-    def _repr_html_(self) -> str:
-        return comparison_html(self)
+_MOST_NAMED = 3
 
 
 def compare(
@@ -118,40 +73,59 @@ def compare(
     jobs, client
         How many cores to use, with -1 for all; or a Dask client or its scheduler's address. The results are the same.
     """
-    chosen = by_name(_DEFAULT if policies is None else policies)
-    workers = Workers(check_jobs(jobs), client)
+    chosen, jobs = by_name(_DEFAULT if policies is None else policies), check_jobs(jobs)
     options = LogOptions(
         cells, slot, backhaul, wireless, bitrate, file_size, learn, sharing, seed, fill, startup, capacities
     )
     model = LogModel(log, options)
-    ratios = model.ratios(storage_ratios)
-    telling = telling_ratios(ratios)
-    tried = try_policies(model, chosen, ratios, telling, bound, workers)
-    results = pd.DataFrame([row for one in tried.values() for row in one.rows])
-    if (verdicts := server_verdicts(model)) is not None:
-        results["server_hit_ratio"] = np.nanmean(verdicts)
-    by_cells = pd.concat([one.cells for one in tried.values()], ignore_index=True)
+    runner = Runner(model, model.ratios(storage_ratios), bound)
+    runs = runner.run(chosen, jobs, client)
+    results, by_cell = _results(model, runs), _by_cell(runs)
 
-    candidates = [one.candidate for one in tried.values()]
+    candidates = [_candidate(model, name, chosen[name], [runs[name, r] for r in runner.telling]) for name in chosen]
     no_cache = [c.satisfied for c in candidates if c.entry and c.entry.name == "none"]
     uncached = no_cache[0] if no_cache else _satisfied(model, hits=False)
-    advice = advise(candidates, uncached, telling, model.paid)
+    advice = advise(candidates, uncached, runner.telling, model.paid)
     ranking = standings(candidates, advice, uncached, model.paid)
+
     leader = advice.leaders[0] if advice.leaders else None
     shown = [name for name in chosen if name in ("none", "propcaching", "lru", leader)] or list(chosen)[:3]
-    scaled = sensitivity(model, {name: tried[name] for name in shown}, middle(telling), workers)
-    text = advice.text + _caveats(model, {name: tried[name].at_middle for name in advice.leaders})
+    sensitivity = runner.sensitivity({name: runs[name, runner.middle] for name in shown}, jobs, client)
+    text = advice.text + _caveats(model, {name: runs[name, runner.middle] for name in advice.leaders})
     if not model.hashed or model.capacities:  # hashed cells are all alike
-        text += name_stalling_cells(by_cells, front_runner(ranking), middle(telling))
+        text += _name_stalling_cells(by_cell, front_runner(ranking), runner.middle)
 
     settings = describe_model(model)
-    for name, one in tried.items():
-        settings += describe_ignored(name, one.ignored)
+    for name in chosen:
+        settings += describe_ignored(name, (runs[name, ratio].ignored for ratio in runner.ratios))
     lines = [str(setting) for setting in settings]
     if model.assumes("backhaul") or model.assumes("wireless"):
         lines.append(ASSUMED_CAPACITIES)
     popularity, load = popularity_curve(model.log), load_curve(model.log, model.split)
-    return Comparison(results, scaled, popularity, load, tuple(lines), text, by_cells, ranking)
+    return Comparison(results, sensitivity, popularity, load, tuple(lines), text, by_cell, ranking)
+
+
+def _results(model: LogModel, runs: Runs) -> pd.DataFrame:
+    results = pd.DataFrame({"policy": name, "storage_ratio": ratio, **run.row} for (name, ratio), run in runs.items())
+    if (verdicts := model.server_verdicts()) is not None:
+        results["server_hit_ratio"] = np.nanmean(verdicts)
+    return results
+
+
+def _by_cell(runs: Runs) -> pd.DataFrame:
+    keys = ["policy", "storage_ratio"]
+    table = pd.concat({key: run.cells for key, run in runs.items()}, names=keys)
+    return table.reset_index(keys).reset_index(drop=True)
+
+
+def _candidate(model: LogModel, name: str, policy: Any, runs: list[Run]) -> Candidate:
+    """The mean of a policy's runs."""
+    volumes = pd.DataFrame(run.row for run in runs)[["backhaul", "prefetch"]].mean()
+    backhaul, prefetch = volumes / model.workload.demand.size.sum()
+    times_satisfied = np.zeros(len(model.scored.time), np.int32)
+    for run in runs:
+        times_satisfied += np.unpackbits(run.satisfied, count=len(times_satisfied))
+    return Candidate(name, entry_of(policy), times_satisfied / len(runs), backhaul, prefetch)
 
 
 def _satisfied(model: LogModel, hits: bool) -> Floats:
@@ -160,13 +134,23 @@ def _satisfied(model: LogModel, hits: bool) -> Floats:
     return model.workload.satisfied(model.workload.serve(held)).astype(float)
 
 
-def _caveats(model: LogModel, leaders: dict[str, Placed]) -> str:
+def _caveats(model: LogModel, leaders: dict[str, Run]) -> str:
     text = ""
-    for name, (held, *_) in leaders.items():
-        if (unseen := model.foresight(held)) and unseen > 0.2 * np.mean(held):
+    for name, run in leaders.items():
+        if (unseen := model.foresight(run.held)) and unseen > 0.2 * np.mean(run.held):
             text += (
                 f" Many hits of {name} are on files that nobody had asked for yet, which it must be given in advance."
             )
     if (ceiling := _satisfied(model, hits=True).mean()) < 0.9:
         text += f" Even if every request hit, only {ceiling:.0%} would be satisfied: the wireless capacity is too low."
     return text
+
+
+def _name_stalling_cells(cells: pd.DataFrame, policy: str, ratio: float) -> str:
+    rows = cells[(cells["policy"] == policy) & (cells["storage_ratio"] == ratio)]
+    worst = rows[rows["stalled"] > 0].nlargest(_MOST_NAMED, "stalled")
+    if len(rows) < 2 or worst.empty:
+        return ""
+    names = [f"{row.cell!r} ({row.stalled:,} of its {row.requests:,})" for row in worst.itertuples()]
+    which = "cell that stalls" if len(names) == 1 else "cells that stall"
+    return f" Under {policy} at storage ratio {ratio:g}, the {which} most requests: {', '.join(names)}."

@@ -1,6 +1,7 @@
 """The paper's model laid over a request log: cells, slots, a catalogue, capacities, and a past to learn from."""
 
 import math
+import os
 import zlib
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
@@ -9,12 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from scn._support import Bools, Floats, Ints, as_list, choice, count, number, require_memory
-from scn.caching import Trial
+from scn._support import Bools, Floats, Ints, as_list, choice, count, fitting_in_memory, number, require_memory
+from scn.caching import Online, Trial, entry_of
 from scn.delivery import SHARING, Workload, check_startup
-from scn.experiments import check_ratios
+from scn.experiments import block_mean, check_ratios
+from scn.logs import read_cells
 from scn.model import FILLS, Catalog, Copies, Network, Requests
-from scn.studies._capacities import cell_capacities
 from scn.studies._log import Log
 from scn.studies._units import quantity
 
@@ -22,6 +23,12 @@ Amount = float | str  # a number in bytes and seconds, or text with its own unit
 
 HASHED_CELLS = 4  # where the log names none
 PROPORTIONS = {"backhaul": 1, "wireless": 8, "bitrate": 1 / 4}  # of the mean demand, as in Table I
+LOG_RATIOS = (0, 0.01, 0.02, 0.05, 0.1, 0.25, 1)
+
+# The memory that a policy takes, in bytes, as measured
+_PER_MATRIX_ENTRY = 40
+_PER_STORED_FILE = {True: 130, False: 25}  # with paid fills, and with free ones
+_PER_REQUEST = 150
 
 
 @dataclass(frozen=True)
@@ -42,13 +49,6 @@ class LogOptions:
     capacities: Any = None
 
 
-class DefaultSize(NamedTuple):
-    """The size of the files that have none in the log."""
-
-    size: float
-    origin: str
-
-
 class LogModel:
     """Each cell counts as one user of the network, so that its capacity goes to the requests that are active."""
 
@@ -66,9 +66,9 @@ class LogModel:
         self._require_room()
 
         self.cell_names: pd.Index = pd.RangeIndex(self.cells).astype("str") if self.hashed else self.log.cells
-        self.capacities = {} if options.capacities is None else cell_capacities(options.capacities, self.cell_names)
-        self.default_size = _default_size(self.log, options, [name for name in PROPORTIONS if not self.assumes(name)])
-        size = np.where(self.log.size > 0, self.log.size, self.default_size.size)
+        self.capacities = {} if options.capacities is None else _cell_capacities(options.capacities, self.cell_names)
+        self.default_size, self.size_origin = self._default_size()
+        size = np.where(self.log.size > 0, self.log.size, self.default_size)
         self.demand = self._mean_demand(size)
         self.rates = {name: self._rate(name) for name in PROPORTIONS}  # in bytes per second
 
@@ -77,6 +77,7 @@ class LogModel:
         self.catalog = Catalog(size[np.argsort(number_of)], self.rates["bitrate"] * self.slot)
         self.history = Requests(self._slots(), self._cells(), number_of[self.log.file])
         self.past, self.scored = self.history.split(self.split)
+        self.cell_requests = np.bincount(self.scored.user, minlength=self.cells)  # how many of each cell are scored
         self.workload = Workload(self._network(1), self.catalog, self.scored, self.sharing, "holders", self.startup)
         first_request = np.full(len(size), len(self.log))  # of each file
         np.minimum.at(first_request, self.history.file, np.arange(len(self.log)))
@@ -93,6 +94,11 @@ class LogModel:
             return check_ratios(listed)
         ratios = [self._ratio_of(value) if isinstance(value, str) else value for value in listed]
         return check_ratios(list(dict.fromkeys(ratios)))  # several amounts may hold the whole catalogue
+
+    def server_verdicts(self) -> Floats | None:
+        """The server's own, for the scored requests; None if it gave none."""
+        verdicts = self.log.server_hit
+        return None if verdicts is None or np.isnan(verdicts[self.split :]).all() else verdicts[self.split :]
 
     def foresight(self, held: Bools | Copies) -> float:
         """The share of scored requests that hit a file which nobody had asked for before. Paid fills allow none."""
@@ -134,6 +140,16 @@ class LogModel:
         files, requests = len(self.log.files), len(self.log)
         needed = 64 * self.cells**2 + (450 if self.paid else 250) * requests
         require_memory(f"cells={self.cells} with {files:,} files and {requests:,} requests", needed)
+
+    def _default_size(self) -> tuple[float, str]:
+        """The size of the files that have none in the log, and where it comes from."""
+        if self.options.file_size is not None:
+            return quantity("file_size", self.options.file_size, "bytes"), "as given"
+        if (known := self.log.size[self.log.size > 0]).size:
+            return float(np.median(known)), "the median"
+        if given_rates := [name for name in PROPORTIONS if not self.assumes(name)]:
+            raise ValueError(f"the log has no sizes, so {given_rates[0]} in bytes needs file_size (--file-size 2MB)")
+        return 1e6, "assumed"
 
     def _mean_demand(self, size: Floats) -> float:
         """The bytes per second that the scored requests ask for."""
@@ -200,11 +216,68 @@ def _split(log: Log, learn: float) -> int:
     return split
 
 
-def _default_size(log: Log, options: LogOptions, given_rates: list[str]) -> DefaultSize:
-    if options.file_size is not None:
-        return DefaultSize(quantity("file_size", options.file_size, "bytes"), "as given")
-    if (known := log.size[log.size > 0]).size:
-        return DefaultSize(float(np.median(known)), "the median")
-    if given_rates:
-        raise ValueError(f"the log has no sizes, so {given_rates[0]} in bytes needs file_size (--file-size 2MB)")
-    return DefaultSize(1e6, "assumed")
+def _cell_capacities(table: Any, cells: pd.Index) -> dict[str, Floats]:
+    """The "backhaul" and the "wireless" rate of each of `cells`, in bytes per second, as far as the table has them."""
+    rows = _capacity_rows(table)
+    if lacking := [cell for cell in cells if cell not in rows.index]:
+        known = ", ".join(map(repr, rows.index[:5])) + (", ..." if len(rows) > 5 else "")
+        raise ValueError(
+            f"capacities has no row for the cell {lacking[0]!r} ({len(lacking):,} lack one); it has {known}"
+        )
+    rows, rates = rows.loc[cells], {}
+    for name in ("backhaul", "wireless"):
+        if name in rows and not (rows[name].isna() | (rows[name] == "")).all():
+            given = zip(rows["where"], rows[name], strict=True)
+            rates[name] = np.array(
+                [quantity(f"{where}: {name}", rate, "rate", zero=name == "backhaul") for where, rate in given]
+            )
+    if not rates:
+        raise ValueError("capacities needs a column backhaul or wireless, with a rate for each cell")
+    return rates
+
+
+def _capacity_rows(table: Any) -> pd.DataFrame:
+    """By cell, with a column `where` that names each row in an error."""
+    if isinstance(table, str | os.PathLike):
+        return read_cells(table).set_index("cell")
+    if not isinstance(table, pd.DataFrame) or "cell" not in table:
+        raise ValueError("capacities must be a file, or a DataFrame with the columns cell, and backhaul or wireless")
+    rows = table.assign(cell=table["cell"].astype("str"), where=[f"capacities, row {k}" for k in range(len(table))])
+    if len(repeated := rows[rows["cell"].duplicated()]):
+        raise ValueError(f"{repeated['where'].iloc[0]}: the cell {repeated['cell'].iloc[0]!r} has an earlier row")
+    return rows.set_index("cell")
+
+
+def require_room(model: LogModel, policies: dict[str, Any], ratios: list[float], jobs: int = 1) -> int:
+    """Refuse policies that cannot fit in memory before any runs, and return how many `jobs` can run side by side."""
+    cells, files, largest = model.cells, model.catalog.files, 0.0
+    for name, policy in policies.items():
+        entry, needed = entry_of(policy), float(_PER_REQUEST * len(model.log))
+        what = f"policy {name!r} with cells={cells} and {files:,} files"
+        if entry.dense if entry else not isinstance(policy, Online):
+            needed += _PER_MATRIX_ENTRY * cells * files
+            require_memory(f"{what} works on a matrix of both, unlike propcaching, recent, lru and central. It", needed)
+        if not isinstance(policy, Online) and name != "none":  # an online policy holds only what was asked for
+            at_once = sum(ratios) if entry and entry.kind == "refreshed" else max(ratios)
+            needed += _PER_STORED_FILE[model.paid] * cells * files * at_once
+            require_memory(f"{what}, at storage ratios up to {max(ratios):g},", needed)
+        largest = max(largest, needed)
+    return max(1, min(jobs, fitting_in_memory(largest) - 1))  # one share is left for the log and the results
+
+
+class Estimate(NamedTuple):
+    """A satisfaction, with its 95% interval."""
+
+    mean: float
+    low: float
+    high: float
+
+    def columns(self) -> dict[str, float]:
+        return {"satisfaction": self.mean, "satisfaction_low": self.low, "satisfaction_high": self.high}
+
+
+def log_estimate(satisfied: Bools) -> Estimate:
+    """From the one run that a log allows."""
+    if len(satisfied) == 1:  # that says nothing of the spread
+        return Estimate(float(satisfied[0]), 0.0, 1.0)
+    return Estimate(*block_mean(satisfied))

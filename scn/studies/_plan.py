@@ -9,16 +9,11 @@ import pandas as pd
 from scn._support import count, number
 from scn.caching import Policy, by_name, resolve
 from scn.experiments import Scenario, check_jobs, check_ratios
-from scn.studies._compare import LOG_RATIOS
-from scn.studies._frontier import frontier_points, rival_needs
-from scn.studies._html import plan_html
-from scn.studies._log import Log
-from scn.studies._log_model import log_model
-from scn.studies._log_profile import load_curve, popularity_curve
-from scn.studies._room import require_room
-from scn.studies._runs import Workers
-from scn.studies._samples import LogSample, Sample, ScenarioSample
-from scn.studies._settings import ASSUMED_CAPACITIES, describe_ignored
+from scn.studies._frontier import LogSample, Sample, ScenarioSample, frontier_points, rival_needs
+from scn.studies._log import Log, load_curve, popularity_curve
+from scn.studies._log_model import LOG_RATIOS, log_model, require_room
+from scn.studies._settings import ASSUMED_CAPACITIES, describe_ignored, split_cautions
+from scn.studies._table import Table, html_macros, in_words, printable
 from scn.studies._units import show_cost, show_gb, show_mbit
 
 _RATIOS = (0, 0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1)
@@ -94,7 +89,7 @@ def plan(
         raise ValueError("storage_price and backhaul_price must be given together")
     if storage_price is not None:
         storage_price, backhaul_price = number("storage_price", storage_price), number("backhaul_price", backhaul_price)
-    workers = Workers(check_jobs(jobs), client)
+    jobs = check_jobs(jobs)
     chosen = resolve(policy)
     if len(chosen) > 1:
         raise ValueError(f"policy must be one policy, got {len(chosen)}")
@@ -114,7 +109,7 @@ def plan(
     else:
         raise TypeError(f"source must be a Scenario, or a log from read_requests; got {type(source).__name__}")
 
-    frontier, cheapest = _frontier(sample, target, workers), None
+    frontier, cheapest = _frontier(sample, target, jobs, client), None
     if storage_price is not None:
         frontier["cost"] = storage_price * frontier["storage_gb"] + backhaul_price * frontier["backhaul"]
         cheapest = frontier.loc[frontier["cost"].idxmin()]
@@ -122,7 +117,7 @@ def plan(
     if model and model.paid:
         rivals = [rival for rival in _RIVALS if rival != name]
         for rival in rivals:
-            frontier[f"backhaul_{rival}"] = rival_needs(model, rival, sorted(sample.ratios), target, workers)
+            frontier[f"backhaul_{rival}"] = rival_needs(model, rival, sorted(sample.ratios), target, jobs, client)
         advice += _compare_rivals(frontier, rivals)
     ignored = describe_ignored(name, (placed.ignored for run in sample.runs for placed in run.placed))
     settings: tuple[str, ...] = (f"policy {name}", *map(str, sample.settings + ignored))
@@ -150,8 +145,8 @@ def _scenario_sample(
     return ScenarioSample(scenario, policy, ratios, load, repetitions, count("seed", seed, 0))
 
 
-def _frontier(sample: Sample, target: float, workers: Workers) -> pd.DataFrame:
-    frontier = pd.DataFrame(frontier_points(sample, target, workers)).assign(storage_ratio=sample.ratios)
+def _frontier(sample: Sample, target: float, jobs: int, client: Any) -> pd.DataFrame:
+    frontier = pd.DataFrame(frontier_points(sample, target, jobs, client)).assign(storage_ratio=sample.ratios)
     frontier = frontier.sort_values("storage_ratio", ignore_index=True)
     if (frontier["bottleneck"] != "").all():
         best = frontier.loc[frontier["satisfaction"].idxmax()]
@@ -197,3 +192,38 @@ def _advise(policy: str, frontier: pd.DataFrame, cheapest: pd.Series | None, tar
             f" At storage ratio {row['storage_ratio']:g} no backhaul is enough: the bottleneck is {row['bottleneck']}."
         )
     return advice
+
+
+def plan_html(plan: Plan, cautions: tuple[str, ...] = (), settings: bool = True) -> str:
+    own, assumptions = split_cautions(plan.settings)
+    table, advice = frontier_table(plan), printable(plan.advice)
+    return str(html_macros().plan(advice, [*cautions, *own], table, assumptions if settings else []))
+
+
+def frontier_table(plan: Plan) -> Table:
+    frontier = plan.frontier
+    ends = zip(in_words(frontier["least_low"], show_mbit), in_words(frontier["least_high"], show_mbit), strict=True)
+    columns = {
+        "Ratio": in_words(frontier["storage_ratio"], "{:g}".format),
+        "Storage": in_words(frontier["storage_gb"], show_gb),
+        "Backhaul": in_words(frontier["backhaul"], show_mbit, "out of reach"),
+        "Least, 95% interval": [_interval(low, high) for low, high in ends],
+        "Satisfaction": in_words(frontier["satisfaction"], "{:.3f}".format),
+    }
+    if "cost" in frontier:
+        columns["Cost"] = in_words(frontier["cost"], show_cost)
+    note = "Storage and backhaul are for all cells together. Backhaul is the amount to provide."
+    if rivals := list(frontier.filter(regex="^backhaul_")):
+        note += " What another policy would need is an estimate too, and a small difference may be noise."
+    for column in rivals:
+        columns[f"With {column.removeprefix('backhaul_')}"] = in_words(frontier[column], show_mbit, "out of reach")
+    return Table.of_columns("The backhaul needed at each storage ratio", columns, note, words=())
+
+
+def _interval(low: str, high: str) -> str:
+    if not low:
+        return ""
+    if not high:  # no backhaul makes the target certain
+        return f"{low} or more"
+    number, unit = low.split()
+    return f"{number if unit == high.split()[1] else low} to {high}"

@@ -6,13 +6,23 @@ from typing import Any
 import pandas as pd
 
 from scn._support import progress
-from scn.caching import POLICIES, Entry, by_name, entry_of, learns
+from scn.caching import POLICIES, Entry, by_name, entry_of, label_of, learns
 from scn.experiments import student_mean, sweep
-from scn.studies._latex import latex_table
 from scn.studies._suite import SCORING_SEED, TUNING_SEED, VERSION, suite
 
 _REPETITIONS = 16
 _METRICS = ["hit_ratio", "delayed_hit_ratio", "backhaul", "prefetch", "delay"]
+
+# For LaTeX
+_SPECIAL = {character: f"\\{character}" for character in "#$%&_{}"}
+_SPECIAL |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
+_SPECIAL |= {
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "[": "{[}",
+    "*": "{*}",
+}  # a row may not start with the last two
+_MARKS = {"popularity": r"$^\dagger$", "the future": r"$^\ddagger$", "nothing": ""}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +48,7 @@ class Ranking:
 
     def latex(self) -> str:
         """A table for a paper. It needs the package booktabs."""
-        return latex_table(self.leaderboard, self.overall, self.version, self.tuning)
+        return _latex_table(self)
 
 
 def rank(policies: Any = None, *, tuning: bool = False, jobs: int = 1, client: Any = None) -> Ranking:
@@ -91,3 +101,37 @@ def _knows(policy: Any, entry: Entry | None) -> str:
     if entry and entry.foresight:
         return "the future"
     return "nothing" if learns(policy) or (entry and entry.blind) else "popularity"
+
+
+def _latex_table(ranking: Ranking) -> str:
+    leaderboard, overall = ranking.leaderboard, ranking.overall
+    workloads = list(leaderboard["workload"].unique())
+    results = pd.concat([leaderboard, overall]).set_index(["policy", "workload"]).sort_index()
+    heads = [_escaped(name.replace("_", " ").capitalize()) for name in workloads]
+    lines = [_latex_row(["Policy", *heads, "Mean", "Over LRU"]), r"\midrule"]
+    for policy in overall.itertuples():
+        cells = [_escaped(label_of(policy.policy)) + _MARKS[policy.knows]]
+        for workload in [*workloads, "overall"]:
+            result = results.loc[policy.policy, workload]
+            number = f"{100 * result['satisfaction']:.1f}"
+            cells.append(rf"\textbf{{{number}}}" if pd.notna(result["rank"]) and result["rank"] == 1 else number)
+        margin = policy.over_lru_high - policy.over_lru
+        lines.append(_latex_row([*cells, rf"${100 * policy.over_lru:+.1f} \pm {100 * margin:.1f}$"]))
+    caption = (
+        rf"Satisfied requests (\%) on version {ranking.version} of the scn suite, with paid fills and the "
+        rf"{'tuning' if ranking.tuning else 'scoring'} seeds. Bold: no other policy is clearly ahead, by paired 95\% "
+        r"intervals, which the last column also gives. $^\dagger$Told the popularity. "
+        r"$^\ddagger$Knows the future, and is not ranked."
+    )
+    head = [r"% Needs \usepackage{booktabs}", r"\begin{table*}", r"\centering\footnotesize\setlength{\tabcolsep}{3pt}"]
+    head += [rf"\caption{{{caption}}}", r"\label{tab:scn-leaderboard}"]
+    head += [rf"\begin{{tabular}}{{l{'r' * (len(workloads) + 2)}}}", r"\toprule"]
+    return "\n".join([*head, *lines, r"\bottomrule", r"\end{tabular}", r"\end{table*}", ""])
+
+
+def _latex_row(cells: list[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _escaped(text: str) -> str:
+    return "".join(_SPECIAL.get(character, character) for character in " ".join(text.split()))

@@ -1,87 +1,137 @@
-"""The runs of a comparison, cut into tasks that any worker can take."""
+"""The runs of a comparison: every policy at every storage ratio, cut into tasks that any worker can take."""
 
 import copy
+import hashlib
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from scn._support import progress
+from scn._support import Bools, Floats, progress
 from scn.caching import Placed, entry_of, resolve
-from scn.delivery import LATER_METRICS
+from scn.delivery import LATER_METRICS, Outcome
 from scn.experiments import can_send, execute
-from scn.studies._advice import Candidate
+from scn.model import Copies
+from scn.studies._advice import telling_ratios
 from scn.studies._ahead import compiling_ahead
-from scn.studies._log_model import LogModel
-from scn.studies._room import require_room
-from scn.studies._samples import log_estimate
-from scn.studies._serving import Served, Server
+from scn.studies._log_model import LogModel, log_estimate, require_room
 
 _SCALES = (0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 2.8, 4)
 
 
-class Workers(NamedTuple):
-    jobs: int
-    client: Any
+class Run(NamedTuple):
+    """What one policy did at one storage ratio."""
+
+    row: dict[str, float]  # of `Comparison.results`
+    cells: pd.DataFrame  # its rows of `Comparison.cells`
+    satisfied: NDArray[np.uint8]  # a bit for each scored request
+    ignored: int = 0  # wishes for files that did not exist yet
+    held: Bools | Copies = np.empty((0, 0), bool)  # kept only at the middle ratio, where it is served again
 
 
-class Tried(NamedTuple):
-    """What one policy did, at every storage ratio."""
-
-    rows: list[dict[str, Any]]
-    cells: pd.DataFrame
-    candidate: Candidate
-    at_middle: Placed
-    ignored: list[int]
+Runs = dict[tuple[str, float], Run]  # by policy and storage ratio
 
 
-def middle(telling: list[float]) -> float:
-    return telling[(len(telling) - 1) // 2]
+class Runner:
+    """Runs policies on one log. The advice rests on its `telling` ratios, and details are given at their `middle`."""
+
+    def __init__(self, model: LogModel, ratios: list[float], bound: bool) -> None:
+        self.model, self.ratios, self.bound = model, ratios, bound
+        self.telling = telling_ratios(ratios)
+        self.middle = self.telling[(len(self.telling) - 1) // 2]
+        self._served: dict[bytes, Run] = {}
+
+    def run(self, policies: dict[str, Any], jobs: int, client: Any) -> Runs:
+        """In the order of the policies, and then of the ratios."""
+        runs: Runs = {}
+        jobs = require_room(self.model, policies, self.ratios, jobs)
+        has_spare_core = jobs > 1 and client is None
+        with (
+            progress(total=len(policies) * len(self.ratios), desc="compare", unit=" runs") as bar,
+            compiling_ahead(_compiled_late(policies) if has_spare_core else [], self.model.options.fill),
+        ):
+            for batch, batch_jobs, threads in _batches(policies, jobs, client):
+                work, tasks = partial(self._run_task, batch), _cut(batch, self.ratios)
+                with closing(execute(work, tasks, batch_jobs, client, threads)) as results:
+                    for _, finished in results:
+                        runs |= finished
+                        bar.update(len(finished))
+        return {(name, ratio): runs[name, ratio] for name in policies for ratio in self.ratios}
+
+    def sensitivity(self, runs: dict[str, Run], jobs: int, client: Any) -> pd.DataFrame:
+        """Satisfaction in these runs at the middle ratio, with the capacities scaled. At scale 1 it is known."""
+        found = {(1.0, name): run.row for name, run in runs.items()}
+        work = partial(_serve_scaled, self.model, {name: run.held for name, run in runs.items()})
+        tasks = [(scale, name) for scale in _SCALES for name in runs if scale != 1]
+        with closing(execute(work, tasks, jobs, client, threads=True)) as results:
+            found.update(progress(results, "sensitivity", total=len(tasks), unit=" runs"))
+        columns = ("satisfaction", "satisfaction_low", "satisfaction_high")
+        return pd.DataFrame(
+            {"policy": name, "storage_ratio": self.middle, "scale": scale} | {c: found[scale, name][c] for c in columns}
+            for scale in _SCALES
+            for name in runs
+        )
+
+    def _run_task(self, policies: dict[str, Any], task: tuple[str, list[float]]) -> Runs:
+        (name, ratios), trial, runs = task, self.model.trial, {}
+        policy, networks = resolve({name: policies[name]})[name], trial.networks(ratios)
+        for ratio, network, placed in zip(ratios, networks, policy(trial, networks), strict=True):
+            run = self._serve(placed.held)
+            run = run._replace(row=self._full_row(run.row, placed, float(network.storage[0])), ignored=placed.ignored)
+            if ratio == self.middle:
+                run = run._replace(held=copy.deepcopy(placed.held))  # it may be a view that keeps much else alive
+            runs[name, ratio] = run
+        return runs
+
+    def _serve(self, held: Bools | Copies) -> Run:
+        """As much of a run as follows from its hits.
+
+        Many runs have the same hits, such as every policy's with no storage. Each is simulated once.
+        """
+        key, workload = _digest(held), self.model.workload
+        if key not in self._served:  # two threads may both get here, and then find the same
+            outcome = workload.serve(held)
+            satisfied = workload.satisfied(outcome)
+            row = workload.score(outcome)._asdict() | log_estimate(satisfied).columns()
+            if self.bound:
+                row["bound"] = workload.bound(held)
+            self._served[key] = Run(row, _cell_results(self.model, outcome, satisfied), np.packbits(satisfied))
+        return self._served[key]
+
+    def _full_row(self, served: dict[str, float], placed: Placed, storage: float) -> dict[str, float]:
+        """With the `storage` of one cell, and with what free fills prefetched."""
+        row = dict(served)
+        row["backhaul"] += placed.prefetch
+        row["prefetch"] += placed.prefetch
+        row["delay"] *= self.model.slot
+        row["storage"] = storage
+        row["storage_used"] = min(placed.stored / (storage * self.model.cells), 1.0) if storage else 0.0
+        last = {name: row.pop(name) for name in ("bound", *LATER_METRICS) if name in row}
+        return row | last
 
 
-def try_policies(
-    model: LogModel, chosen: dict[str, Any], ratios: list[float], telling: list[float], bound: bool, workers: Workers
-) -> dict[str, Tried]:
-    runs: dict[tuple[str, float], _Run] = {}
-    server, workers = Server(model, bound), workers._replace(jobs=require_room(model, chosen, ratios, workers.jobs))
-    with (
-        progress(total=len(chosen) * len(ratios), desc="compare", unit=" runs") as bar,
-        compiling_ahead(_compiled_late(chosen, workers), model.options.fill),
-    ):
-        for policies, jobs, threads in _batches(chosen, workers):
-            job, tasks = _Trying(server, policies, middle(telling)), _cut(policies, ratios)
-            with closing(execute(job, tasks, jobs, workers.client, threads)) as results:
-                for finished in results:
-                    runs |= finished
-                    bar.update(len(finished))
-    return {
-        name: _gather(model, name, policy, {ratio: runs[name, ratio] for ratio in ratios}, telling)
-        for name, policy in chosen.items()
-    }
-
-
-def _compiled_late(chosen: dict[str, Any], workers: Workers) -> list[str]:
+def _compiled_late(policies: dict[str, Any]) -> list[str]:
     """The built-in policies that a spare core could compile before their turn comes."""
-    entries = list(filter(None, map(entry_of, chosen.values())))
-    late = [entry.name for kind in ("static", "central", "online") for entry in entries if entry.kind == kind]
-    return late if workers.jobs > 1 and workers.client is None else []
+    entries = list(filter(None, map(entry_of, policies.values())))
+    return [entry.name for kind in ("static", "central", "online") for entry in entries if entry.kind == kind]
 
 
-def _batches(chosen: dict[str, Any], workers: Workers) -> Iterator[tuple[dict[str, Any], int, bool]]:
+def _batches(policies: dict[str, Any], jobs: int, client: Any) -> Iterator[tuple[dict[str, Any], int, bool]]:
     """The policies that run alike, with their number of jobs and whether those are threads.
 
     Users' own come first, so that a mistake shows at once. They are Python, which only processes run side by side.
     """
-    if workers.client is not None or workers.jobs == 1:
-        yield chosen, 1, False
+    if client is not None or jobs == 1:
+        yield policies, 1, False
         return
-    own = {name: policy for name, policy in chosen.items() if entry_of(policy) is None}
+    own = {name: policy for name, policy in policies.items() if entry_of(policy) is None}
     if own:
-        yield own, workers.jobs if can_send(own) else 1, False
-    yield {name: policy for name, policy in chosen.items() if name not in own}, workers.jobs, True
+        yield own, jobs if can_send(own) else 1, False
+    yield {name: policy for name, policy in policies.items() if name not in own}, jobs, True
 
 
 def _cut(policies: dict[str, Any], ratios: list[float]) -> list[tuple[str, list[float]]]:
@@ -92,79 +142,41 @@ def _cut(policies: dict[str, Any], ratios: list[float]) -> list[tuple[str, list[
     return [(name, ratios) for name in whole] + single
 
 
-class _Run(NamedTuple):
-    served: Served
-    storage: float  # of one cell
-    placed: Placed  # its `held` is emptied, except at the middle ratio
+def _digest(held: Bools | Copies) -> bytes:
+    digest = hashlib.sha256()
+    for array in held if isinstance(held, Copies) else [np.packbits(held)]:
+        digest.update(f"{array.dtype}{array.shape}".encode())
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.digest()
 
 
-@dataclass(frozen=True)
-class _Trying:
-    server: Server
-    policies: dict[str, Any]
-    middle: float
+def _cell_results(model: LogModel, outcome: Outcome, satisfied: Bools) -> pd.DataFrame:
+    """A row for each cell that has a scored request."""
+    busy = model.cell_requests > 0
+    requests = model.cell_requests[busy]
 
-    def run(self, task: tuple[str, list[float]]) -> dict[tuple[str, float], _Run]:
-        (name, ratios), trial, runs = task, self.server.model.trial, {}
-        policy, networks = resolve({name: self.policies[name]})[name], trial.networks(ratios)
-        for ratio, network, placed in zip(ratios, networks, policy(trial, networks), strict=True):
-            # A copy, since `held` may be a view that keeps much else alive
-            kept = copy.deepcopy(placed.held) if ratio == self.middle else np.empty((0, 0), bool)
-            served = self.server.serve(placed.held)
-            runs[name, ratio] = _Run(served, float(network.storage[0]), placed._replace(held=kept))
-        return runs
+    def total(values: Bools | Floats) -> NDArray[Any]:
+        return np.bincount(model.scored.user, values, model.cells)[busy]
 
-
-def _gather(model: LogModel, name: str, policy: Any, runs: dict[float, _Run], telling: list[float]) -> Tried:
-    rows = [{"policy": name, "storage_ratio": ratio, **_columns(model, run)} for ratio, run in runs.items()]
-    volumes = pd.DataFrame(rows).set_index("storage_ratio").loc[telling, ["backhaul", "prefetch"]].mean()
-    backhaul, prefetch = volumes / model.workload.demand.size.sum()
-    times_satisfied = np.zeros(len(model.scored.time), np.int32)
-    for ratio in telling:
-        times_satisfied += np.unpackbits(runs[ratio].served.satisfied, count=len(times_satisfied))
-    candidate = Candidate(name, entry_of(policy), times_satisfied / len(telling), backhaul, prefetch)
-    cells = pd.concat(
-        {(name, ratio): run.served.cells for ratio, run in runs.items()}, names=["policy", "storage_ratio"]
+    satisfied_count = total(satisfied)
+    table = pd.DataFrame(
+        {
+            "cell": model.cell_names[busy],
+            "requests": requests,
+            "stalled": (requests - satisfied_count).astype(int),
+            "satisfaction": satisfied_count / requests,
+            "hit_ratio": total(outcome.hit) / requests,
+            "delayed_hit_ratio": total(outcome.delayed) / requests,
+            "fetched": total(outcome.fates.fetched),
+        }
     )
-    ignored = [run.placed.ignored for run in runs.values()]
-    return Tried(rows, cells.reset_index(["policy", "storage_ratio"]), candidate, runs[middle(telling)].placed, ignored)
+    if (verdicts := model.server_verdicts()) is not None:
+        judged = pd.Series(total(~np.isnan(verdicts)), dtype="Float64")
+        table["server_hit_ratio"] = total(verdicts == 1) / judged.mask(judged == 0)
+    return table
 
 
-def _columns(model: LogModel, run: _Run) -> dict[str, float]:
-    served, storage, placed = run
-    row = served.score._asdict() | served.estimate.columns()
-    row["backhaul"] += placed.prefetch
-    row["prefetch"] += placed.prefetch
-    row["delay"] *= model.slot
-    row["storage"] = storage
-    row["storage_used"] = min(placed.stored / (storage * model.cells), 1.0) if storage else 0.0
-    if served.bound is not None:
-        row["bound"] = served.bound
-    later = {name: row.pop(name) for name in LATER_METRICS}
-    return row | later
-
-
-def sensitivity(model: LogModel, tried: dict[str, Tried], ratio: float, workers: Workers) -> pd.DataFrame:
-    """Satisfaction at `ratio`, with the capacities scaled. At scale 1 it is known already."""
-    found = {(1.0, name): next(r for r in one.rows if r["storage_ratio"] == ratio) for name, one in tried.items()}
-    job = _Scaling(model, {name: one.at_middle for name, one in tried.items()})
-    tasks = [(scale, name) for scale in _SCALES for name in tried if scale != 1]
-    with closing(execute(job, tasks, *workers, threads=True)) as results:
-        found.update(progress(results, "sensitivity", total=len(tasks), unit=" runs"))
-    columns = ("satisfaction", "satisfaction_low", "satisfaction_high")
-    return pd.DataFrame(
-        {"policy": name, "storage_ratio": ratio, "scale": scale, **{key: found[scale, name][key] for key in columns}}
-        for scale in _SCALES
-        for name in tried
-    )
-
-
-@dataclass(frozen=True)
-class _Scaling:
-    model: LogModel
-    placed: dict[str, Placed]
-
-    def run(self, task: tuple[float, str]) -> tuple[tuple[float, str], dict[str, float]]:
-        scale, name = task
-        workload = self.model.scaled(scale)
-        return task, log_estimate(workload.satisfied(workload.serve(self.placed[name].held))).columns()
+def _serve_scaled(model: LogModel, held: dict[str, Bools | Copies], task: tuple[float, str]) -> dict[str, float]:
+    scale, name = task
+    workload = model.scaled(scale)
+    return log_estimate(workload.satisfied(workload.serve(held[name]))).columns()

@@ -63,7 +63,7 @@ def _choices(model: LogModel) -> Iterator[Setting]:
     scored = len(model.log) - model.split
     yield Setting("learn", f"learning on the first {plural(model.split, 'request')}, scoring the other {scored:,}")
     if unsized := int((model.log.size == 0).sum()):
-        size, origin = model.default_size
+        size, origin = model.default_size, model.size_origin
         yield Setting("file_size", f"{plural(unsized, 'file')} with no size, taken to be {show_bytes(size)} ({origin})")
     for name, rate in model.rates.items():
         origin = "given for each cell" if name in model.capacities else "given"

@@ -1,7 +1,10 @@
-"""A table whose cells are already in words, so that the terminal, a notebook and a page all say the same."""
+"""Tables whose cells are already in words, so that the terminal, a notebook and a page all say the same."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 
 class Table(NamedTuple):
@@ -11,7 +14,31 @@ class Table(NamedTuple):
     note: str = ""
     words: Sequence[int] = (0,)  # the columns that are set flush left; the others hold numbers
 
+    @classmethod
+    def of_columns(cls, title: str, columns: dict[str, list[str]], note: str, words: Sequence[int] = (0,)) -> "Table":
+        return cls(title, list(columns), [list(row) for row in zip(*columns.values(), strict=True)], note, words)
+
 
 def printable(text: str) -> str:
     """Text from outside, with escapes for whatever could steer a terminal or reverse a line."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def in_words(values: pd.Series, show: Callable[[float], str], missing: str = "") -> list[str]:
+    return [missing if pd.isna(value) else show(value) for value in values]
+
+
+def table_html(table: Table) -> str:
+    return str(html_macros().table(table))
+
+
+@functools.cache
+def html_macros() -> Any:
+    """Those of `_answer.html`."""
+    import jinja2
+
+    loader = jinja2.PackageLoader("scn.studies", ".")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.get_template("_answer.html").module

@@ -10,7 +10,7 @@ import scn
 from scn.cli import _drawing, main
 from scn.cli._main import build_parser
 from scn.cli._outputs import command_to_share
-from scn.studies._ranking_words import _points
+from scn.studies._comparison import _points
 
 
 @pytest.fixture

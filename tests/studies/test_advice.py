@@ -3,8 +3,7 @@ import pytest
 from scipy import stats
 
 from scn.caching._table import POLICIES
-from scn.studies._advice import Candidate, advise
-from scn.studies._standings import front_runner, standings
+from scn.studies._advice import Candidate, advise, front_runner, standings
 
 NOBODY = np.zeros(20)
 
