@@ -8,10 +8,29 @@ import numpy as np
 import pandas as pd
 
 from scn._support import Floats, Ints, amounts, choice, count, number, require_memory
-from scn.delivery import SHARING, SOURCES, check_links, check_startup
-from scn.experiments._recipe import Placing, Recipe, Traffic
-from scn.experiments._repetition import Repetition
-from scn.model import FILLS, SIZE_LAWS, Catalog, Cycle, Network, home_cells, points, size_shape, with_storage_ratio
+from scn.caching import Trial
+from scn.delivery import SHARING, SOURCES, Workload, check_links, check_startup
+from scn.experiments._traffic import Traffic, draw_tastes
+from scn.model import (
+    FILLS,
+    SIZE_LAWS,
+    Catalog,
+    Cycle,
+    Network,
+    Pulses,
+    Requests,
+    count_requests,
+    draw_sizes,
+    grid_sites,
+    home_cells,
+    link_rates,
+    mix,
+    normalise,
+    points,
+    scatter_users,
+    size_shape,
+    with_storage_ratio,
+)
 
 LAYOUTS = ("poisson", "grid", "sites")
 _CHOICES = {
@@ -24,6 +43,8 @@ _CHOICES = {
     "fill": FILLS,
     "size_law": ("fixed", *SIZE_LAWS),
 }
+# Separate random streams, so that drawing from one never shifts another
+_TRAFFIC, _POLICY, _PAST, _SIZES, _LAYOUT = range(5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +144,7 @@ class Scenario:
         self._normalise()
         self._check_layout()
         self._check_traffic()
-        self._recipe  # noqa: B018  (built now, so that a bad scenario fails where it is written)
+        self._check_model()
 
     def draw(self, requests: int = 192, storage_ratio: float = 0.25, *, seed: int = 0, repetition: int = 0) -> Draw:
         """The very network and requests that `sweep` uses for this load, storage ratio, seed and repetition."""
@@ -181,6 +202,16 @@ class Scenario:
         if np.shape(self.size) not in ((), (self.files,)):
             raise ValueError(f"size must be one number, or one for each of the {self.files} files (see files=)")
 
+    def _check_model(self) -> None:
+        """Build now what every repetition starts from, so that a bad scenario fails where it is written."""
+        network = self._network
+        if self.fill == "paid" and self.connectivity not in LAYOUTS:  # a layout is checked when it is drawn
+            check_links(self.sharing, network.most_links)
+        if self.size_law != "fixed":
+            size_shape(self.size_law, self.size_shape)
+        self._catalog  # noqa: B018
+        check_startup(self.startup)
+
     def _wireless_rates(self) -> Floats:
         rates, shape = np.array(self.wireless), (self.cells, self.users)
         if rates.ndim == 0 and self.connectivity == "home":
@@ -197,33 +228,130 @@ class Scenario:
         return rates
 
     @cached_property
-    def _recipe(self) -> Recipe:
-        network = Network(self._wireless_rates(), self.backhaul, 0)
-        if self.fill == "paid" and self.connectivity not in LAYOUTS:  # a layout is checked when it is drawn
-            check_links(self.sharing, network.most_links)
-        placing = size_law = None
-        if self.connectivity in LAYOUTS:
-            placing = Placing.of(self.connectivity, self.cells, self.sites, self.spacing, self.radius)
-        if self.size_law != "fixed":
-            size_law = self.size_law, size_shape(self.size_law, self.size_shape)
-        return Recipe(
-            network=network,
-            home=home_cells(network),
-            placing=placing,
-            catalog=Catalog(np.broadcast_to(self.size, self.files), self.bitrate),
-            size_law=size_law,
-            traffic=Traffic(**{option.name: getattr(self, option.name) for option in fields(Traffic)}),
-            sharing=self.sharing,
-            source=self.source,
-            startup=check_startup(self.startup),
-            cycle=Cycle(self.daily_swing, self.day or self.window) if self.daily_swing else None,
-            paid=self.fill == "paid",
-            identical=self.random_caching == "identical",
+    def _network(self) -> Network:
+        """Under a layout, only its size and capacities count."""
+        return Network(self._wireless_rates(), self.backhaul, 0)
+
+    @cached_property
+    def _home(self) -> Ints:
+        return home_cells(self._network)
+
+    @cached_property
+    def _catalog(self) -> Catalog:
+        """Under a `size_law`, these are the mean sizes."""
+        return Catalog(np.broadcast_to(self.size, self.files), self.bitrate)
+
+
+class Repetition:
+    """The random draws of one repetition. They depend on the seed, the load and its number, and on nothing else."""
+
+    def __init__(self, scenario: Scenario, load: int, seed: int, number: int) -> None:
+        self.scenario, self.load, self.seed, self.number = scenario, load, seed, number
+        self.network, self.catalog, home = scenario._network, scenario._catalog, scenario._home
+        self.cell_positions: Floats | None = None
+        self.user_positions: Floats | None = None
+        if scenario.connectivity in LAYOUTS:
+            self.network, self.cell_positions, self.user_positions = self._draw_layout()
+            home = self.network.wireless.argmax(axis=0)
+            if scenario.fill == "paid":
+                check_links(scenario.sharing, self.network.most_links)
+        if scenario.size_law != "fixed":
+            shape = size_shape(scenario.size_law, scenario.size_shape)
+            factor = draw_sizes(scenario.size_law, shape, scenario.files, self._stream(_SIZES))
+            self.catalog = Catalog(self.catalog.size * factor, self.catalog.bitrate)
+
+        rng = self._stream(_TRAFFIC)
+        self.traffic = self._draw_traffic(home, rng)
+        taste, pulses = self.traffic.taste, self.traffic.pulses
+        self.user_popularity = taste if pulses is None else normalise(taste * pulses.height(0))
+        self.requests = self.traffic.draw(load, 0, scenario.window, rng)
+        self.request_rates = np.bincount(self.requests.user, minlength=scenario.users)
+        if scenario.popularity == "counted":
+            counts = count_requests(self.network, scenario.files, self.requests.user, self.requests.file)
+            self.popularity = normalise(counts)
+        else:
+            self.popularity = mix(self.network, self.user_popularity, self.request_rates)
+
+    @property
+    def has_own_network(self) -> bool:
+        """Whether its network or its catalogue differs from those of other repetitions."""
+        return self.scenario.connectivity in LAYOUTS or self.scenario.size_law != "fixed"
+
+    def trial(self) -> Trial:
+        """What the policies are given."""
+        pulses = self.traffic.pulses
+        return Trial(
+            self.network,
+            self.catalog,
+            self.requests,
+            self.popularity,
+            demand=self._demand,
+            draw_past=self._draw_past,
+            draw_asked=self._draw_asked if pulses and not self.traffic.cycle else None,
+            learning=self.scenario.warmup,
+            new_rng=lambda: self._stream(_POLICY),
+            identical=self.scenario.random_caching == "identical",
+            paid=self.scenario.fill == "paid",
+            born=None if pulses is None else np.ceil(pulses.birth).astype(np.int64),
         )
+
+    def workload(self) -> Workload:
+        """What their caches are then tried on."""
+        sharing, source, startup = self.scenario.sharing, self.scenario.source, check_startup(self.scenario.startup)
+        return Workload(self.network, self.catalog, self.requests, sharing, source, startup)
+
+    def _stream(self, purpose: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.load, self.number, purpose)))
+
+    def _draw_layout(self) -> tuple[Network, Floats, Floats]:
+        """A network with the scenario's total capacities, and the positions of its cells and users."""
+        scenario, like, rng = self.scenario, self.scenario._network, self._stream(_LAYOUT)
+        if scenario.connectivity == "poisson":  # given the number of its points, a Poisson process is uniform
+            sites = rng.uniform(0, scenario.spacing * scenario.cells**0.5, (scenario.cells, 2))
+        elif scenario.connectivity == "grid":
+            sites = grid_sites(scenario.cells, scenario.spacing)
+        else:
+            sites = np.array(scenario.sites)
+        users = scatter_users(sites, scenario.users, scenario.radius, rng)
+        rates = link_rates(sites, users, scenario.radius)
+        return Network(rates * (like.total_wireless / rates.sum()), like.backhaul, 0), sites, users
+
+    def _draw_traffic(self, home: Ints, rng: np.random.Generator) -> Traffic:
+        scenario, popularity, files = self.scenario, self.scenario.popularity, self.scenario.files
+        taste = draw_tastes(popularity, home, scenario.cells, files, scenario.zipf_exponent, scenario.locality, rng)
+        turns = rng.permutation(files) if popularity == "cycle" else None
+        pulses = None
+        if popularity == "shot_noise":
+            pulses = Pulses.draw(files, scenario.lifetime, -scenario.warmup, scenario.window, rng)
+        cycle = Cycle(scenario.daily_swing, scenario.day or scenario.window) if scenario.daily_swing else None
+        return Traffic(taste, home, turns, pulses, cycle)
+
+    def _demand(self) -> Floats:
+        if self.scenario.popularity != "counted":
+            return self.request_rates[:, None] * self.user_popularity
+        counts = np.zeros_like(self.user_popularity)
+        np.add.at(counts, (self.requests.user, self.requests.file), 1)
+        return counts
+
+    def _past_count(self) -> int:
+        warmup, window = self.scenario.warmup, self.scenario.window
+        count = round(self.load * warmup / window)
+        if cycle := self.traffic.cycle:  # the window may be a busier or a quieter part of the day
+            count = round(self.load * cycle.total(-warmup, 0) / max(cycle.total(0, window), 1e-30))
+            require_memory(f"warmup={warmup} before so quiet a window (see day)", 100 * count)
+        return count
+
+    def _draw_past(self) -> Requests:
+        return self.traffic.draw(self._past_count(), -self.scenario.warmup, 0, self._stream(_PAST))
+
+    def _draw_asked(self) -> Requests:
+        """The users and files of `_draw_past`. Under shot noise, their times take far longer to draw."""
+        user, file = self.traffic.draw_files(self._past_count(), -self.scenario.warmup, 0, self._stream(_PAST))
+        return Requests(np.full(len(user), -1), user, file)
 
 
 def draw_repetition(scenario: Scenario, load: int, seed: int, number: int) -> Repetition:
-    return Repetition(scenario._recipe, load, seed, number)
+    return Repetition(scenario, load, seed, number)
 
 
 def _nested(value: Any) -> Any:

@@ -11,12 +11,9 @@ import pandas as pd
 from scn._support import as_list, count, instance, number, progress, require_memory
 from scn.caching import by_name, learns, resolve
 from scn.experiments._fingerprint import fingerprint
-from scn.experiments._grid import Grid
-from scn.experiments._job import Job, cut
-from scn.experiments._parameters import describe
-from scn.experiments._parts import Store
-from scn.experiments._resume import resume
+from scn.experiments._job import Grid, Job, cut
 from scn.experiments._scenario import Scenario
+from scn.experiments._store import Store, describe, resume
 from scn.experiments._workers import check_jobs, execute
 
 Value = TypeVar("Value")

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 
 import scn
 from scn.cli import main
-from scn.experiments import _cluster, _parcel, _parts
+from scn.experiments import _parcel, _store, _workers
 
 pytestmark = pytest.mark.slow
 OPTIONS = {"storage_ratios": [0, 0.25], "requests": [50, 100, 200], "repetitions": 12, "seed": 3}
@@ -169,7 +169,7 @@ FORTY_TASKS = {"storage_ratios": [0.25], "requests": range(20, 30), "repetitions
 @pytest.fixture
 def midway(monkeypatch):
     """Do something once the caller has stored 20 parts. The policy holds back the rest until then."""
-    calls, gate, write = [], threading.Event(), _parts.Store.write
+    calls, gate, write = [], threading.Event(), _store.Store.write
 
     class Gated:  # shared with the workers, which are threads of this process
         def __call__(self, network, catalog, popularity, rng):
@@ -190,7 +190,7 @@ def midway(monkeypatch):
                 finally:
                     gate.set()
 
-        monkeypatch.setattr(_parts.Store, "write", counted)
+        monkeypatch.setattr(_store.Store, "write", counted)
         return Gated(), calls
 
     yield arrange
@@ -232,7 +232,7 @@ def test_what_a_dead_worker_had_finished_is_not_computed_again(threads, midway, 
 def test_losing_the_cluster_is_an_error_that_keeps_the_parts(
     threads, midway, tmp_path, monkeypatch, action, error, message
 ):
-    monkeypatch.setattr(_cluster, "_PATIENCE", 0)
+    monkeypatch.setattr(_workers, "_PATIENCE", 0)
     policy, _ = midway(lambda: action(threads))
     with pytest.raises(error, match=f"{message}.*the same call resumes"):
         scn.sweep(scn.Scenario(), {"mine": policy}, **FORTY_TASKS, client=threads, folder=tmp_path)

@@ -8,7 +8,7 @@ import pytest
 
 import scn
 from scn.experiments._fingerprint import fingerprint
-from scn.experiments._parameters import differences
+from scn.experiments._store import differences
 
 PRELUDE = """
 import dataclasses, enum, functools, math, operator, pathlib

@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 import scn
-from scn.experiments import _job, _parts
+from scn.experiments import _job, _store
 from tests.caching.plain_policies import Lru
 
 SCENARIO = scn.Scenario(popularity="zipf")
@@ -38,8 +38,8 @@ def test_only_missing_and_damaged_parts_are_computed_again(tmp_path, computed):
     parts[0].unlink()
     parts[1].write_bytes(parts[1].read_bytes()[:-9])
     parts[2].write_bytes(b"")
-    altered = _parts.pq.read_table(parts[3])  # still valid Parquet: only the checksum can tell
-    _parts.pq.write_table(altered.set_column(4, "satisfaction", altered["hit_ratio"]), parts[3])
+    altered = _store.pq.read_table(parts[3])  # still valid Parquet: only the checksum can tell
+    _store.pq.write_table(altered.set_column(4, "satisfaction", altered["hit_ratio"]), parts[3])
     shutil.copy(parts[4], tmp_path / "part-copy.parquet")
     computed.clear()
     with pytest.warns(UserWarning, match="is damaged") as warned:
@@ -54,7 +54,7 @@ def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, computed):
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match=r"No space.*resumes"):
-        patch.setattr(_parts.os, "fsync", fsync)
+        patch.setattr(_store.os, "fsync", fsync)
         scn.sweep(SCENARIO, **OPTIONS, folder=tmp_path)
     assert len(list(tmp_path.iterdir())) == 3
     computed.clear()
@@ -116,7 +116,7 @@ def test_other_parameters_are_refused_by_name(tmp_path, before, after, message):
 
 def test_a_later_format_is_refused_not_overwritten(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(_parts, "FORMAT", _parts.FORMAT + 1)
+        patch.setattr(_store, "FORMAT", _store.FORMAT + 1)
         scn.sweep(SCENARIO, **OPTIONS, folder=tmp_path)
     with pytest.raises(ValueError, match="upgrade"):
         scn.sweep(SCENARIO, **OPTIONS, folder=tmp_path)
@@ -146,8 +146,8 @@ def test_a_sweep_stored_in_format_1_still_opens_and_resumes(tmp_path, computed):
 
 def rewrite(folder, change, parts=slice(None)):
     """Make the parts those of an earlier release: sound, but with other rows or columns."""
-    for part in _parts.read_parts(folder)[0][parts]:
-        _parts.Store(folder, part.parameters, None).write_to(part.path, change(part.rows.to_pandas()))
+    for part in _store.read_parts(folder)[0][parts]:
+        _store.Store(folder, part.parameters, None).write_to(part.path, change(part.rows.to_pandas()))
 
 
 def test_a_column_that_old_parts_lack_is_computed_not_invented(tmp_path):

@@ -58,7 +58,7 @@ def test_shot_noise_requests_follow_each_files_volume_and_pulse():
     scenario = scn.Scenario(popularity="shot_noise", files=12, users=1, window=40, warmup=40, lifetime=20)
     drawn = draw_repetition(scenario, 200_000, seed=0, number=0)
     age = stats.gamma(2, scale=10)
-    birth, volume = drawn._pulses.birth[:, None], drawn._taste[0][:, None]
+    birth, volume = drawn.traffic.pulses.birth[:, None], drawn.traffic.taste[0][:, None]
     np.testing.assert_allclose(np.sort(volume.ravel())[::-1], scn.zipf(12, 0.8))
     now = (volume * age.pdf(-birth)).ravel()
     np.testing.assert_allclose(drawn.user_popularity[0], now / now.sum())
@@ -109,8 +109,10 @@ def test_the_daily_cycle_multiplies_each_files_pulse():
         popularity="shot_noise", files=8, users=1, window=40, warmup=0, lifetime=20, daily_swing=0.9
     )
     drawn = draw_repetition(scenario, 100_000, seed=0, number=0)
-    pulses = np.diff(stats.gamma(2, scale=10).cdf(np.arange(41) - drawn._pulses.birth[:, None]))
-    law = (drawn._taste[0][:, None] * pulses * (1 - 0.9 * np.cos(2 * np.pi * (np.arange(40) + 0.5) / 40))).ravel()
+    pulses = np.diff(stats.gamma(2, scale=10).cdf(np.arange(41) - drawn.traffic.pulses.birth[:, None]))
+    law = (
+        drawn.traffic.taste[0][:, None] * pulses * (1 - 0.9 * np.cos(2 * np.pi * (np.arange(40) + 0.5) / 40))
+    ).ravel()
     expected = 100_000 * law / law.sum()
     counts = np.bincount(drawn.requests.file * 40 + drawn.requests.time, minlength=320)
     assert stats.chisquare(counts[expected > 10], expected[expected > 10], sum_check=False).pvalue > LEVEL
