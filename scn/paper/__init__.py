@@ -1,11 +1,18 @@
 """What is particular to *Proactive Small Cell Networks*: its worked steps, its possible readings and its claims."""
 
 from scn.paper._claims import record_claims, record_headline, thresholds
-from scn.paper._estimators import learn_popularity
-from scn.paper._learning import learning_curves, learning_on_log
-from scn.paper._proactive import daily_scenario, proactive_lead, sources_of_lead
 from scn.paper._readings import PUBLISHED, READINGS, headline, headline_spread, overlap
 from scn.paper._steps import example_requests, popularity_factors, propcaching_steps
+
+# Not the paper's own, but public under its name
+from scn.practice import (
+    daily_scenario,
+    learn_popularity,
+    learning_curves,
+    learning_on_log,
+    proactive_lead,
+    sources_of_lead,
+)
 
 __all__ = [
     "PUBLISHED",

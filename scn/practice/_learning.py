@@ -13,7 +13,7 @@ from scn.caching import expected_hit_ratio, propcaching
 from scn.delivery import simulate
 from scn.experiments import Draw, Scenario, student_mean
 from scn.model import Catalog, Network, Requests, count_requests, home_cells, local_tastes, mix, normalise, pick_files
-from scn.paper._estimators import METHODS, estimate
+from scn.practice._estimators import METHODS, estimate
 from scn.studies import Log
 
 _RIVAL = "shrinkage"

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 from scn._support import Floats, choice, count, number, require_memory
 from scn.model import Catalog, Network, Requests, check_requests, count_requests, normalise
-from scn.paper._low_rank import fitted_demand
 
 METHODS = ("collaborative filtering", "shrinkage", "pooling", "counting")
 
@@ -19,6 +19,7 @@ _PRIORS = (math.inf, *(3**power for power in range(10, -1, -1)), 0)
 _RANKS = (0, 2, 4, 8, 16, 32, 64, 2**62)
 _HELD_OUT = 0.25
 _DIGITS = 12  # linear algebra rounds by processor, and that must not decide ties between files
+_MOST_DENSE = 512  # files; past this, Lanczos iteration is faster than a full decomposition
 
 # An estimate of P for each of some settings, from a network, a number of files and a sample
 Family = Callable[[Network, int, Requests, Sequence[Any]], Iterator[Floats]]
@@ -102,7 +103,64 @@ def _shrunk(network: Network, files: int, sample: Requests, priors: Sequence[flo
 
 def _filtered(network: Network, files: int, sample: Requests, ranks: Sequence[int]) -> Iterator[Floats]:
     counts = sparse.csr_array((np.ones(len(sample.user)), (sample.user, sample.file)), (network.users, files))
-    for demand in fitted_demand(sparse.csr_array(network.connectivity, dtype=float), counts, ranks):
+    for demand in _fitted_demand(sparse.csr_array(network.connectivity, dtype=float), counts, ranks):
         popularity = normalise(demand.clip(min=0))
         popularity[~popularity.any(axis=1)] = _pooled(files, sample)  # a cell that has seen no request
         yield popularity.round(_DIGITS)
+
+
+def _fitted_demand(connectivity: sparse.csr_array, counts: sparse.csr_array, ranks: Sequence[int]) -> Iterator[Floats]:
+    """For each of `ranks`, the fitted counts summed over each cell's users: cells x files, and possibly negative.
+
+    This is collaborative filtering: a regularised low-rank fit to the users x files matrix of request counts.
+
+    The baseline gives every user the pooled popularity, and R is what it leaves of `counts`. The fit adds the U Vᵀ
+    that minimises ‖R − U Vᵀ‖² + λ (‖U‖² + ‖V‖²), which is R with each singular value lowered by λ, or to 0. λ is the
+    first singular value past the rank. So rank 0 is pooling, full rank is counting, and equal singular values, which
+    are common in a thin sample, are kept or dropped together.
+    """
+    activity, pooled = counts.sum(axis=1), counts.sum(axis=0) / counts.sum()
+    baseline = np.outer(connectivity @ activity, pooled)
+    residual = (connectivity @ counts).toarray() - baseline
+
+    full_rank = min(counts.shape)
+    needed = max((rank + 1 for rank in ranks if 0 < rank < full_rank), default=0)
+    singular, directions = _leading_directions(counts, activity, pooled, needed)
+    for rank in ranks:
+        if rank == 0:
+            yield baseline
+        elif rank >= full_rank:
+            yield baseline + residual
+        else:
+            penalty = singular[rank]
+            above = singular > penalty
+            kept = directions[:, above]
+            yield baseline + (residual @ kept * (1 - penalty / singular[above])) @ kept.T
+
+
+def _leading_directions(
+    counts: sparse.csr_array, activity: Floats, pooled: Floats, needed: int
+) -> tuple[Floats, Floats]:
+    """The `needed` largest singular values of R, and their right vectors as columns, without forming the dense R."""
+    files = len(pooled)
+    if needed == 0:
+        return np.empty(0), np.empty((files, 0))
+
+    # With R = counts − activity pooledᵀ, RᵀR = countsᵀ counts − cross pooledᵀ − pooled crossᵀ.
+    cross = counts.T @ activity - (activity @ activity) / 2 * pooled
+    if files <= max(_MOST_DENSE, 2 * needed):
+        gram = (counts.T @ counts).toarray() - np.outer(cross, pooled) - np.outer(pooled, cross)
+        squares, vectors = np.linalg.eigh(gram)
+    else:
+
+        def times_shifted_gram(x: Floats) -> Floats:
+            """(RᵀR + I) x. The shift keeps the vectors, and spares the solver an R of zeros, which it refuses."""
+            return counts.T @ (counts @ x) - cross * (pooled @ x) - pooled * (cross @ x) + x
+
+        operator = LinearOperator((files, files), times_shifted_gram, dtype=float)
+        shifted, vectors = eigsh(operator, needed, v0=np.cos(np.arange(files)))  # the default start is random
+        squares = shifted - 1
+    largest = np.argsort(-squares)[:needed]
+    # A square root would turn a zero's rounding error into a penalty large enough to break ties.
+    squares = np.where(squares > 1e-10 * max(squares.max(), 1), squares, 0)
+    return np.sqrt(squares[largest]), vectors[:, largest]
