@@ -4,12 +4,9 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from scn.cli import _log_flags as log_flags
-from scn.cli import _terminal as terminal
+from scn.cli import _flags as flags
+from scn.cli import _output as output
 from scn.cli._drawing import draw
-from scn.cli._help import WithPolicies
-from scn.cli._outputs import command_to_share, write
-from scn.cli._startup import preload
 
 if TYPE_CHECKING:
     from scn.studies import Comparison
@@ -18,9 +15,9 @@ if TYPE_CHECKING:
 def declare(commands: Any) -> None:
     summary = "compare caching policies on a request log"
     parser = commands.add_parser(
-        "compare", help=summary, description=summary.capitalize() + ".", formatter_class=WithPolicies
+        "compare", help=summary, description=summary.capitalize() + ".", formatter_class=flags.WithPolicies
     )
-    parser.set_defaults(run=_compare)
+    parser.set_defaults(run=_compare, preload=("scn.studies", "scn.plots"))
     add = parser.add_argument
     add("log", nargs="+", metavar="LOG", help="a web server's log, CSV, Parquet, JSON Lines or xlsx; several make one")
     add(
@@ -47,13 +44,12 @@ def declare(commands: Any) -> None:
     add("--all", action="store_true", help="print every policy and every table, as summary.txt has them")
     add("--bound", action="store_true", help="also find the most that any schedule could satisfy")
     add("--pdf", action="store_true", help="also write each figure as a PDF")
-    log_flags.declare_network(parser)
-    log_flags.declare_reading(parser)
-    log_flags.declare_workers(parser)
+    flags.declare_network(parser)
+    flags.declare_reading(parser)
+    flags.declare_workers(parser)
 
 
 def _compare(arguments: argparse.Namespace) -> None:
-    preload("scn.studies", "scn.plots")
     import scn
     from scn._support import csv_bytes, staged
     from scn.experiments import check_jobs
@@ -61,22 +57,22 @@ def _compare(arguments: argparse.Namespace) -> None:
     from scn.publish import comparison_page
     from scn.studies import Log, log_facts
 
-    options = log_flags.network_options(arguments) | log_flags.worker_options(arguments)
+    options = flags.network_options(arguments) | flags.worker_options(arguments)
     if arguments.policies:
-        options["policies"] = log_flags.policies(arguments.policies)
+        options["policies"] = flags.policies(arguments.policies)
     if arguments.storage_ratios:
-        options["storage_ratios"] = log_flags.storage(arguments.storage_ratios)
+        options["storage_ratios"] = flags.storage(arguments.storage_ratios)
     with staged(arguments.out) as scratch:
-        log = Log.of(log_flags.read_log(arguments))
+        log = Log.of(flags.read_log(arguments))
         facts = log_facts(log, brief=not arguments.all)
-        print(terminal.lines(facts), flush=True)
+        print(output.lines(facts), flush=True)
         comparison = scn.compare(log, **options, bound=arguments.bound)
         everything = _findings(comparison, everything=True)
         files = draw(log_charts(comparison), arguments.pdf, check_jobs(arguments.jobs))
         files |= {"results.csv": csv_bytes(comparison.results), "cells.csv": csv_bytes(comparison.cells)}
-        files["summary.txt"] = f"{terminal.lines(log_facts(log))}\n{everything}\n".encode()
-        files["report.html"] = comparison_page(comparison, facts, files, command_to_share(arguments.argv))
-        write(files, scratch, arguments)
+        files["summary.txt"] = f"{output.lines(log_facts(log))}\n{everything}\n".encode()
+        files["report.html"] = comparison_page(comparison, facts, files, output.command_to_share(arguments.argv))
+        output.write(files, scratch, arguments)
     print(everything if arguments.all else _findings(comparison, everything=False))
     print(f"\nThe report is {arguments.out / 'report.html'}")
     print("Beside it are the figures, results.csv, cells.csv, and summary.txt, which has all that --all prints.")
@@ -88,5 +84,5 @@ def _findings(comparison: "Comparison", everything: bool) -> str:
     tables = [ranking_table(comparison, everything)]
     if everything:
         tables += [*storage_tables(comparison).values(), cells_table(comparison)]
-    answer = terminal.paragraph(printable(comparison.advice))
-    return "\n\n".join([terminal.model(comparison.settings), answer, *map(terminal.table, tables)])
+    answer = output.paragraph(printable(comparison.advice))
+    return "\n\n".join([output.model(comparison.settings), answer, *map(output.table, tables)])

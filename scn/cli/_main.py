@@ -1,6 +1,8 @@
-"""Parsing the command line, and turning any failure into one line."""
+"""Parsing the command line, running a command, and turning any failure into one line."""
 
 import argparse
+import gc
+import importlib
 import io
 import os
 import sys
@@ -14,6 +16,7 @@ from scn.cli import _compare, _notebooks, _plan, _rank
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="scn", description="Caching in small-cell networks.")
     parser.add_argument("--version", action="version", version=f"scn {__version__}")
+    parser.set_defaults(preload=())  # the packages that a command wants loaded before it runs
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
     for module in (_notebooks, _compare, _plan, _rank):
         module.declare(commands)
@@ -29,6 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(f"scn: warning: {message}", file=sys.stderr)
+            _preload(arguments.preload)
             arguments.run(arguments)
     except KeyboardInterrupt:
         print("scn: interrupted", file=sys.stderr)
@@ -51,3 +55,20 @@ def _explain(error: Exception) -> str:
     if isinstance(error, ValueError | OSError | ImportError):
         return text
     return f"{type(error).__name__}: {text} (set SCN_TRACEBACK=1 to see where)"
+
+
+def _preload(modules: Sequence[str]) -> None:
+    """Import with the garbage collector off, and put what is loaded beyond its reach.
+
+    The libraries make several hundred thousand objects that live until the end. Searching them for garbage, while they
+    load and again on exit, takes about a second.
+    """
+    if not gc.isenabled() or all(name in sys.modules for name in modules):
+        return
+    gc.disable()
+    try:
+        for name in modules:
+            importlib.import_module(name)
+        gc.freeze()
+    finally:
+        gc.enable()

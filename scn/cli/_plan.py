@@ -4,11 +4,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from scn.cli import _log_flags as log_flags
-from scn.cli import _terminal as terminal
-from scn.cli._help import WithPolicies
-from scn.cli._outputs import command_to_share, write
-from scn.cli._startup import preload
+from scn.cli import _flags as flags
+from scn.cli import _output as output
 
 if TYPE_CHECKING:
     from scn.studies import Fact, Plan
@@ -17,9 +14,13 @@ if TYPE_CHECKING:
 def declare(commands: Any) -> None:
     summary = "find the least backhaul that reaches a target, at each amount of storage"
     parser = commands.add_parser(
-        "plan", help=summary, description=summary.capitalize() + ".", formatter_class=WithPolicies, allow_abbrev=False
+        "plan",
+        help=summary,
+        description=summary.capitalize() + ".",
+        formatter_class=flags.WithPolicies,
+        allow_abbrev=False,
     )
-    parser.set_defaults(run=_plan)
+    parser.set_defaults(run=_plan, preload=("scn.studies", "scn.plots"))
     add = parser.add_argument
     add("log", nargs="*", metavar="LOG", help="a request log; without one, the paper's Table I is planned")
     add("--target", type=float, default=0.95, metavar="SHARE", help="the satisfaction to reach (default: 0.95)")
@@ -52,38 +53,37 @@ def declare(commands: Any) -> None:
         metavar=("NAME", "VALUE"),
         help="an option of scn.Scenario: --set popularity zipf",
     )
-    log_flags.declare_network(parser, backhaul=False)
-    log_flags.declare_reading(parser)
-    log_flags.declare_workers(parser)
+    flags.declare_network(parser, backhaul=False)
+    flags.declare_reading(parser)
+    flags.declare_workers(parser)
 
 
 def _plan(arguments: argparse.Namespace) -> None:
-    preload("scn.studies", "scn.plots")
     import scn
     from scn._support import staged
     from scn.studies import Log, frontier_table, log_facts, printable
 
-    options = log_flags.network_options(arguments) | log_flags.worker_options(arguments)
+    options = flags.network_options(arguments) | flags.worker_options(arguments)
     options |= {name: value for name in ("requests", "repetitions") if (value := getattr(arguments, name)) is not None}
-    ratios = log_flags.storage(arguments.storage_ratios)
+    ratios = flags.storage(arguments.storage_ratios)
     prices = {"storage_price": arguments.storage_price, "backhaul_price": arguments.backhaul_price}
     if (arguments.storage_price is None) != (arguments.backhaul_price is None):
         raise ValueError("--storage-price and --backhaul-price must be given together")
-    policy = log_flags.policies([arguments.policy])
+    policy = flags.policies([arguments.policy])
     with staged(arguments.out) as scratch:
         if not arguments.log:
             source, facts = _scenario(arguments, options), []
         elif arguments.set:
             raise ValueError("--set describes a scenario, so it cannot go with a log")
         else:
-            source = Log.of(log_flags.read_log(arguments))
+            source = Log.of(flags.read_log(arguments))
             facts = log_facts(source, brief=True)
-            print(terminal.lines(facts), flush=True)
+            print(output.lines(facts), flush=True)
         plan = scn.plan(source, arguments.target, ratios, policy, **prices, **options)
-        write(_files(plan, facts, arguments), scratch, arguments)
+        output.write(_files(plan, facts, arguments), scratch, arguments)
 
-    answer = terminal.paragraph(printable(plan.advice))
-    print(terminal.model(plan.settings), answer, terminal.table(frontier_table(plan)), sep="\n\n")
+    answer = output.paragraph(printable(plan.advice))
+    print(output.model(plan.settings), answer, output.table(frontier_table(plan)), sep="\n\n")
     print(f"\nThe report is {arguments.out / 'report.html'}\nBeside it are frontier.csv and frontier.png.")
 
 
@@ -96,7 +96,7 @@ def _files(plan: "Plan", facts: list["Fact"], arguments: argparse.Namespace) -> 
     if arguments.log:
         for name, chart in profile_charts(plan.popularity, plan.load).items():
             in_page |= chart_files(chart, name, pdf=False)
-    page = plan_page(plan, arguments.target, facts, in_page, command_to_share(arguments.argv))
+    page = plan_page(plan, arguments.target, facts, in_page, output.command_to_share(arguments.argv))
     return files | {"report.html": page}
 
 

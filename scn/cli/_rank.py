@@ -4,14 +4,13 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from scn.cli import _log_flags as log_flags
-from scn.cli._help import WithPolicies
+from scn.cli import _flags as flags
 
 
 def declare(commands: Any) -> None:
     summary = "rank your policies among the built-in ones, on a fixed suite of workloads"
     parser = commands.add_parser(
-        "rank", help=summary, description=summary.capitalize() + ".", formatter_class=WithPolicies
+        "rank", help=summary, description=summary.capitalize() + ".", formatter_class=flags.WithPolicies
     )
     parser.set_defaults(run=_rank)
     add = parser.add_argument
@@ -34,7 +33,7 @@ def _rank(arguments: argparse.Namespace) -> None:
     from scn._support import csv_bytes, staged
     from scn.plots import chart_files, leaderboard
 
-    policies = log_flags.policies(arguments.policies)
+    policies = flags.policies(arguments.policies)
     with staged(arguments.out) as scratch:
         ranking = scn.rank(policies, tuning=arguments.tuning, jobs=arguments.jobs, client=arguments.scheduler)
         files = chart_files(leaderboard(ranking), "leaderboard", arguments.pdf)

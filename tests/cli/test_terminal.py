@@ -9,7 +9,7 @@ import pytest
 import scn
 from scn.cli import _drawing, main
 from scn.cli._main import build_parser
-from scn.cli._outputs import command_to_share
+from scn.cli._output import command_to_share
 from scn.studies._comparison import _points
 
 

@@ -1,8 +1,9 @@
-"""The flags that say how to read a log and which network to lay over it."""
+"""The flags that several commands share: how to read a log, which network to lay over it, and which policies to run."""
 
 import argparse
 import re
 import runpy
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -160,3 +161,29 @@ def _options(policy: str, settings: Sequence[str]) -> dict[str, float]:
     pairs = [setting.partition("=") for setting in settings]
     values = {key: numbers(f"{policy}:{key}", [value or "?"])[0] for key, _, value in pairs}
     return {key: int(value) if value.is_integer() else value for key, value in values.items()}
+
+
+class WithPolicies(argparse.HelpFormatter):
+    """Ends a command's help with the list of policies. It is read only then, which keeps `scn --help` quick."""
+
+    _is_full_help = False
+
+    def start_section(self, heading: str | None) -> None:
+        self._is_full_help = True  # a usage line has no sections
+        super().start_section(heading)
+
+    def format_help(self) -> str:
+        return super().format_help() + (_policy_list() if self._is_full_help else "")
+
+
+def _policy_list() -> str:
+    from scn.caching import POLICIES
+
+    lines = ["", "policies, whose options are set as in qlru:q=0.3:"]
+    for name, entry in POLICIES.items():
+        options = [
+            key if option.default is None else f"{key}={option.default:g}" for key, option in entry.options.items()
+        ]
+        text = f"{entry.label}. {entry.summary.replace('`', '')}" + (f" ({', '.join(options)})" if options else "")
+        lines += textwrap.wrap(text, 100, initial_indent=f"  {name:<18}", subsequent_indent=" " * 20)
+    return "\n".join(lines) + "\n"
