@@ -17,11 +17,9 @@ def draw_tastes(
     if popularity == "cycle":
         return np.full((len(home), files), 1 / files)
     if popularity == "shared":
-        common = normalise(rng.random(files))
-    else:
-        # Shuffled, or the rule that ties go to the lower index would know the ranking
-        common = rng.permutation(zipf(files, zipf_exponent))
-    return local_tastes(common, cells, locality, rng)[home]
+        return local_tastes(normalise(rng.random(files)), cells, locality, rng)[home]
+    # Shuffled, or the rule that ties go to the lower index would know the ranking
+    return local_tastes(rng.permutation(zipf(files, zipf_exponent)), cells, locality, rng)[home]
 
 
 @dataclass(frozen=True)
