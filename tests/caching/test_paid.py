@@ -42,7 +42,7 @@ class Case:
         self.past, self.requests = (np.column_stack(part).tolist() for part in (self.trial.past, self.trial.requests))
         self.links = [np.flatnonzero(column).tolist() for column in self.network.wireless.T]
         self.size, self.cells = list(scenario.size), range(scenario.cells)
-        self.birth = drawn._pulses.birth if drawn._pulses else np.full(scenario.files, -np.inf)
+        self.birth = drawn.traffic.pulses.birth if drawn.traffic.pulses else np.full(scenario.files, -np.inf)
 
     def take(self, order, slot):
         """Algorithm 1 on the files that exist."""
@@ -214,7 +214,7 @@ def test_no_policy_moves_more_than_the_links_carry_or_holds_a_file_before_its_bi
     trial = drawn.trial()
     (placed,) = resolve(name)[name](trial, trial.networks([1]))
     if name != "none":
-        assert (placed.held.queued >= drawn._pulses.birth[placed.held.file]).all()
+        assert (placed.held.queued >= drawn.traffic.pulses.birth[placed.held.file]).all()
 
 
 def test_link_sharing_with_several_links_is_refused_with_the_reason():
