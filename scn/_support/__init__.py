@@ -41,6 +41,7 @@ from scn._support._structures import (
     record,
     remove,
     take_out,
+    wide,
 )
 
 __all__ = [
@@ -90,4 +91,5 @@ __all__ = [
     "staged",
     "take_out",
     "when_compiling",
+    "wide",
 ]

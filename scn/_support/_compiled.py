@@ -75,7 +75,7 @@ def when_compiling(listener: Callable[[], None]) -> Iterator[None]:
 
 def _on_first_call(function: Function, options: dict[str, Any]) -> Function:
     if numba.config.DISABLE_JIT:  # compiled arithmetic overflows and divides by zero without a word
-        return cast(Function, np.errstate(all="ignore")(function))
+        return np.errstate(all="ignore")(function)
     by_types: dict[Any, Callable[..., Any]] = {}
 
     @functools.wraps(function)

@@ -1,5 +1,6 @@
 """Records, linked lists and heaps for compiled loops. Each lives in one array, whose rows link to each other."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,14 @@ Records = NDArray[np.void]
 Record = Any  # one element of such an array; assigning to its fields changes the array
 Codes = NDArray[np.int32]
 
+# Links are stored in 32 bits. numba's `int` would leave them so, and compile each helper again for that type.
+wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+
 
 def record(**fields: Any) -> np.dtype[np.void]:
     """The type of a record whose fields are attributes, with the compiler or without."""
+    if hidden := [name for name in fields if hasattr(np.record, name)]:
+        raise ValueError(f"NumPy has an attribute {hidden[0]!r} of its own, which would hide the field")
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
@@ -54,7 +60,7 @@ NODE = record(key=float, tie=float, child=np.uint32, sibling=np.uint32, previous
 @inlined
 def first(heaps: Records, head: int) -> int:
     """The member with the least key, or 0 if there is none."""
-    return np.int64(heaps[head].child)  # type: ignore[return-value]
+    return wide(heaps[head].child)
 
 
 @inlined

@@ -25,6 +25,7 @@ from scn._support import (
     record,
     require_memory,
     take_out,
+    wide,
 )
 from scn.caching._periods import opening
 from scn.caching._store import SLACK, STORED, Request, Store, holds, look_up
@@ -121,7 +122,7 @@ class _Offer(NamedTuple):
                     push(heaps, head, row, heaps[row].key, heaps[row].tie)
                 return False
             take_out(heaps, lowest)
-            file = np.int64(copies[lowest].file)
+            file = wide(copies[lowest].file)
             value = _value(counts, self.cell, file)
             if value > heaps[lowest].key:
                 push(heaps, head, lowest, value, heaps[lowest].tie)
@@ -133,7 +134,7 @@ class _Offer(NamedTuple):
         victims, tally = self.scheduler.victims, self.scheduler.tally[0]
         row = victims[tally.evicted]
         copy = self.scheduler.copies[row]
-        victims[tally.evicted] = file = np.int64(copy.file)
+        victims[tally.evicted] = file = wide(copy.file)
         copy.cell, copy.file, tally.spare, tally.evicted = -1, tally.spare, row, tally.evicted + 1
         return file
 
@@ -220,7 +221,7 @@ def _best_first(scheduler: _Scheduler) -> CellFiles:
 @compiled
 def _fill_in_values(counts: _Counts, copies: Records, values: Floats) -> None:
     for k in range(len(copies)):
-        values[k] = _value(counts, np.int64(copies[k].cell), np.int64(copies[k].file))
+        values[k] = _value(counts, wide(copies[k].cell), wide(copies[k].file))
 
 
 def _schedule(scheduler: _Scheduler, store: Store, trial: Trial, requests: Requests, hit: Bools) -> Iterator[Changes]:

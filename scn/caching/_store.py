@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scn._support import Codes, Floats, Ints, compiled, inlined, method, progress
+from scn._support import Codes, Floats, Ints, compiled, inlined, method, progress, wide
 
 SLACK = 1 + 1e-12  # on a capacity, so that a sum of sizes fits in that same sum
 NO_FILE = -1
@@ -122,7 +122,7 @@ def run_policy(policy: Any, trace: Trace, name: str = "") -> Replayed:
     if isinstance(policy, tuple):
         _run_compiled(store, policy, trace.file, trace.size, outcome)
     else:
-        views = Store._make(map(memoryview, store))  # Python indexes these faster than arrays
+        views = Store._make(np.asarray(column).data for column in store)  # Python indexes these faster than arrays
         sizes = trace.size.tolist() or [1.0] * len(outcome)
         for i, file in enumerate(progress(trace.file.tolist(), name, unit=" requests", unit_scale=True)):
             outcome[i] = look_up(views, 0, policy, Request(i, file, sizes[i]))
@@ -133,5 +133,5 @@ def run_policy(policy: Any, trace: Trace, name: str = "") -> Replayed:
 def _run_compiled(store: Store, policy: Any, file: Codes, size: Floats, outcome: NDArray[np.int8]) -> None:
     for i in range(len(file)):
         # numba tests each signed index for counting from the end, but can skip that for one that was unsigned.
-        request = Request(i, np.int64(np.uint32(file[i])), size[i] if len(size) else 1.0)
+        request = Request(i, wide(np.uint32(file[i])), size[i] if len(size) else 1.0)
         outcome[i] = look_up(store, 0, policy, request)

@@ -4,6 +4,7 @@ Internal. `__all__` lists what other packages may import; users take their names
 """
 
 from scn.delivery._optimum import Optimum, optimal_schedule
+from scn.delivery._plain import slot_by_slot
 from scn.delivery._qoe import NEVER, check_startup
 from scn.delivery._sharing import SHARING, SOURCES, check_links
 from scn.delivery._simulate import Run, satisfaction_bound, simulate
@@ -24,4 +25,5 @@ __all__ = [
     "optimal_schedule",
     "satisfaction_bound",
     "simulate",
+    "slot_by_slot",
 ]

@@ -18,7 +18,10 @@ _SLACK = 1 + 1e-9  # rounding must never make the bound too low
 def most_satisfied(network: Network, user: Ints, demand: Demand, held: Bools | Copies) -> int:
     """`held` is as in `Workload.serve`."""
     wireless, backhaul = network.total_wireless, network.total_backhaul
-    misses = ~(_could_have_begun(held.offered, held.queued != NOT_IN_TIME) if isinstance(held, Copies) else held.any(1))
+    if isinstance(held, Copies):
+        misses = ~_could_have_begun(held.offered, held.queued != NOT_IN_TIME)
+    else:
+        misses = ~np.any(held, axis=1)
     first_slot = np.minimum(demand.size, demand.bitrate) / (1 + demand.startup) / _SLACK
     can_fetch = (links_of(network).rate[user, 0] > 0) & (first_slot <= backhaul) & (backhaul > 0)
     possible = (first_slot <= wireless) & (can_fetch | ~misses)  # these could be satisfied if they were alone

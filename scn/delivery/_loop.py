@@ -21,6 +21,7 @@ from scn._support import (
     put_before,
     record,
     remove,
+    wide,
 )
 from scn.delivery._flows import (
     BEHIND,
@@ -181,7 +182,7 @@ def _arrive(
     fates.hit[i] = hit
     if c >= 0:
         copy = fills.state[c]
-        fates.delayed[i], copy.taken, t = copy.taken or has > 0, True, np.int64(copy.transfer)
+        fates.delayed[i], copy.taken, t = copy.taken or has > 0, True, wide(copy.transfer)
     if not hit and not arrivals.can_fetch[i]:
         return NONE
 
@@ -289,9 +290,9 @@ def _judge_playback(traffic: Traffic, now: int, then: int) -> None:
             if not (group.rate < group.most_pace if ahead else group.rate >= group.least_pace):
                 continue
             head = playing_list(traffic, g, ahead)
-            following = np.int64(playing[head, NEWER])
+            following = wide(playing[head, NEWER])
             while following != head:
-                f, flow, following = following, traffic.flows[following], np.int64(playing[following, NEWER])
+                f, flow, following = following, traffic.flows[following], wide(playing[following, NEWER])
                 if flow.judged < then:  # or it has just come from the other list
                     judge(flow, received(traffic.groups, flow), group.rate * flow.weight, now, then)
                 if flow.ahead != ahead or not must_keep_pace(flow):

@@ -199,6 +199,6 @@ def find_routes(network: Network, user: Ints, held: Bools, source: str) -> tuple
     sends = holds | ~holds.any(axis=1, keepdims=True) if source == "holders" else True
     hops = np.empty(holds.shape, HOP)
     hops["cell"], hops["backhaul"] = links.cell[owner], network.backhaul[links.cell[owner]]
-    hops["link"] = network.cells + owner[:, None] * holds.shape[1] + np.arange(holds.shape[1])
+    hops["link"] = network.cells + owner[:, None] * links.cell.shape[1] + np.arange(links.cell.shape[1])
     hops["rate"], hops["holds"] = links.rate[owner] * sends, holds
     return route, Routes(hops, np.zeros(network.cells + links.cell.size, np.int64))

@@ -77,7 +77,7 @@ class Workload:
         start, order = group_by(links.cell[user, 0], len(pools)) if by_cell else ([0, len(user)], np.arange(len(user)))
         pools["arrived"], pools["last_arrival"] = start[:-1], start[1:]
         backhaul = network.backhaul[links.cell] if self.sharing == "link" else network.total_backhaul
-        can_fetch = ((links.rate > 0) & (backhaul > 0)).any(axis=1)[user]
+        can_fetch = np.any((links.rate > 0) & (backhaul > 0), axis=1)[user]
         self.network, self._pools = network, pools
         self._arrivals = Arrivals(order, np.zeros(len(user), np.int64), can_fetch)
 

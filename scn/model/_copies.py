@@ -34,7 +34,7 @@ class Changes(NamedTuple):
 
     @classmethod
     def empty(cls, rows: int) -> "Changes":
-        return cls(*(np.empty(rows, kind) for kind in (np.int64, np.int64, np.int32, np.int32, np.int8)))
+        return cls._make(np.empty(rows, kind) for kind in (np.int64, np.int64, np.int32, np.int32, np.int8))
 
     @classmethod
     def joined(cls, parts: "list[Changes]") -> "Changes":

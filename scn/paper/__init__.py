@@ -5,12 +5,13 @@ from scn.paper._estimators import learn_popularity
 from scn.paper._learning import learning_curves, learning_on_log
 from scn.paper._proactive import daily_scenario, proactive_lead, sources_of_lead
 from scn.paper._readings import PUBLISHED, READINGS, headline, headline_spread, overlap
-from scn.paper._steps import example_requests, popularity_factors, propcaching_steps
+from scn.paper._steps import delivery_steps, example_requests, popularity_factors, propcaching_steps, source_of
 
 __all__ = [
     "PUBLISHED",
     "READINGS",
     "daily_scenario",
+    "delivery_steps",
     "example_requests",
     "headline",
     "headline_spread",
@@ -23,6 +24,7 @@ __all__ = [
     "propcaching_steps",
     "record_claims",
     "record_headline",
+    "source_of",
     "sources_of_lead",
     "thresholds",
 ]

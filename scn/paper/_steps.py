@@ -1,13 +1,44 @@
 """The paper's equations and algorithm, laid out one step at a time."""
 
+import inspect
+from itertools import islice
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from scn._support import floats, indices
-from scn.caching import popular_first, propcaching
-from scn.delivery import Run
-from scn.model import Catalog, Matrix, Network, cell_popularity, check_popularity
+from scn._support import choice, floats, indices, instance
+from scn.caching import algorithm_1, popular_first
+from scn.delivery import Run, slot_by_slot
+from scn.model import (
+    Catalog,
+    Matrix,
+    Network,
+    cell_popularity,
+    check_cache,
+    check_popularity,
+    check_requests,
+    holders,
+    mix,
+)
+
+_CODE = {"eq. 4": mix, "algorithm 1": algorithm_1, "eq. 5": slot_by_slot}
+_MOST_SLOTS = 10_000
+
+
+class _Source(str):
+    """Text that a notebook shows as Python."""
+
+    def _repr_markdown_(self) -> str:
+        return f"```python\n{self}```"
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def source_of(part: str) -> str:
+    """The code of "eq. 4" or "algorithm 1", as it runs; or of "eq. 5", with delivery, as a plain loop over slots."""
+    return _Source(inspect.getsource(_CODE[choice("part", part, _CODE)]))  # type: ignore[arg-type]
 
 
 def popularity_factors(network: Network, user_popularity: Matrix, request_rates: ArrayLike) -> dict[str, pd.DataFrame]:
@@ -32,13 +63,37 @@ def popularity_factors(network: Network, user_popularity: Matrix, request_rates:
 
 def propcaching_steps(network: Network, catalog: Catalog, popularity: Matrix, cell: int = 0) -> pd.DataFrame:
     """Algorithm 1 in one cell: a row for each file in order of popularity, and what became of it."""
-    cache = propcaching(network, catalog, popularity)[indices("cell", cell, network.cells)]
-    row = floats("popularity", check_popularity("popularity", popularity, network.cells, "cells")[[cell]])
-    order = popular_first(row)[0]
-    rank, size = np.arange(len(order)), catalog.size[order]
-    decision = np.select([cache[order], rank == cache.sum()], ["store", "does not fit: stop"], "never considered")
-    columns = {"file": order, "popularity": row[0, order], "size": size, "decision": decision}
-    return pd.DataFrame(columns | {"storage_used": np.cumsum(size * cache[order])}, pd.Index(rank + 1, name="rank"))
+    instance("network", network, Network)
+    instance("catalog", catalog, Catalog)
+    matrix = check_popularity("popularity", popularity, network.cells, "cells", catalog.files)
+    cell = int(indices("cell", cell, network.cells))
+    row = floats("popularity", matrix[[cell]])[0]
+    stored, used = algorithm_1(row, catalog.size, network.storage[cell])
+
+    order = popular_first(row)
+    decision = ["store"] * len(stored) + ["does not fit: stop"] + ["never considered"] * len(order)
+    steps = {"file": order, "popularity": row[order], "size": catalog.size[order], "decision": decision[: len(order)]}
+    steps["storage_used"] = np.append(used, np.full(len(order) - len(stored), used.max(initial=0)))
+    return pd.DataFrame(steps, pd.Index(np.arange(1, len(order) + 1), name="rank"))
+
+
+def delivery_steps(network: Network, catalog: Catalog, requests: pd.DataFrame, cache: ArrayLike) -> pd.DataFrame:
+    """Pooled delivery and eq. 5 by the plain loop, for a small example. The arguments are those of `simulate`.
+
+    There is a row for each `slot` of each `request`: its `rate`, the volumes `received` and `needed` by the end of the
+    slot, and whether the slot was `on_time`.
+    """
+    given = check_requests(network, catalog, requests)
+    hit = np.any(holders(network, check_cache("cache", cache, network, catalog), given), axis=1)
+    if not network.connectivity[:, given.user].any(axis=0).all():
+        raise ValueError("requests has a user with no link, who would never be served")
+    size, bitrate = catalog.size[given.file], catalog.bitrate[given.file]
+    loop = slot_by_slot(given.time, size, bitrate, hit, network.total_wireless, network.total_backhaul)
+    slots = list(islice(loop, _MOST_SLOTS + 1))
+    if len(slots) > _MOST_SLOTS:
+        raise ValueError(f"requests would take more than {_MOST_SLOTS:,} slots, too many to list: use simulate")
+    columns = ["slot", "request", "rate", "received", "needed", "on_time"]
+    return pd.concat([pd.DataFrame(dict(zip(columns, slot, strict=True))) for slot in slots], ignore_index=True)
 
 
 def example_requests(run: Run) -> dict[str, pd.DataFrame]:

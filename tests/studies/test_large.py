@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 import scn
-from scn._support import _code_cache, _memory
+from scn._support import _compiled, _memory
 from scn.studies import _ahead
 
 CELLS, REQUESTS = 200, 30_000
@@ -88,12 +88,12 @@ def test_compiling_ahead_starts_one_process_when_needed_and_leaves_none(monkeypa
     monkeypatch.setattr(subprocess, "Popen", note)
     with _ahead.compiling_ahead(["lru"], "paid"):
         assert not started
-        for listener in 2 * _code_cache._listeners:
+        for listener in 2 * _compiled._listeners:
             listener()
         (process,) = started
         assert process.args[0] == sys.executable
         assert process.wait(timeout=600) == 0
     with _ahead.compiling_ahead(["lru"], "paid"):
-        _code_cache._listeners[0]()
+        _compiled._listeners[0]()
     assert started[1].poll() is not None
-    assert not _code_cache._listeners
+    assert not _compiled._listeners

@@ -2,16 +2,19 @@
 
 import errno
 import os
+import pickle
 import runpy
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
-from numba.core.caching import IndexDataCacheFile
 
-from scn._support._compiled import _cache_folder
+import scn
+from scn._support import when_compiling
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 SOURCE = """
@@ -32,9 +35,23 @@ def loop(x):
 @pytest.fixture
 def start(tmp_path, monkeypatch):
     """The function as a new process would have it: with nothing in memory."""
-    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     (tmp_path / "loops.py").write_text(SOURCE)
     return lambda: runpy.run_path(str(tmp_path / "loops.py"), run_name=__name__)["loop"]
+
+
+def compilations(loop, *values):
+    noted = []
+    with when_compiling(lambda: noted.append(1)):
+        assert [loop(value) for value in values] == [2 * value for value in values]
+    return len(noted)
+
+
+def test_each_set_of_types_is_compiled_once(start):
+    assert compilations(start(), 1, 2, 0.25) == 2
+    assert compilations(start(), 0.5, 3) == 0
+    with pytest.raises(ValueError, match="negative"):
+        start()(-1)
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
@@ -43,71 +60,66 @@ def test_a_damaged_file_is_replaced(start, tmp_path, suffix, damage):
     start()(1)
     (path,) = tmp_path.rglob(f"*.{suffix}")
     path.write_bytes(damage(path.read_bytes()))
-    assert start()(2) == 4
-    later = start()
-    assert later(3) == 6 and later.stats.cache_hits
+    assert compilations(start(), 2) == 1
+    assert compilations(start(), 3) == 0
 
 
-@pytest.mark.parametrize("step", ["_save_index", "_save_data"])
-def test_a_failed_write_costs_only_a_compilation(start, tmp_path, monkeypatch, step):
+def test_a_failed_write_costs_only_a_compilation(start, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    start()(1)
-    next(tmp_path.rglob("*.nbi")).unlink()  # the code for integers stays, under the name that floats will get
     with monkeypatch.context() as patch:
-        patch.setattr(IndexDataCacheFile, step, full)
+        patch.setattr(os, "replace", full)
         assert start()(0.25) == 0.5
-    assert start()(0.25) == 0.5
+    assert compilations(start(), 0.25) == 1
 
 
-def test_a_helper_has_no_machine_code_of_its_own_and_can_still_raise(start):
-    loop = start()
-    assert loop(np.int64(4)) == 8
-    (helper,) = loop.py_func.__globals__["twice"].overloads.values()
-    assert helper.library.get_pointer_to_function(helper.fndesc.mangled_name) == 0
-    with pytest.raises(ValueError, match="negative"):
-        loop(-1)
+def test_a_folder_that_cannot_be_made_costs_only_a_compilation(start, tmp_path):
+    (tmp_path / "cache").write_text("a file is in the way")
+    assert start()(4) == 8
 
 
-INDEXING = """
-from scn._support import compiled, inlined
+def test_bounds_are_checked_even_after_an_unchecked_run(start, tmp_path, monkeypatch):
+    (tmp_path / "loops.py").write_text(SOURCE.replace("twice(x)\n", "x[3]\n"))
+    row = np.arange(8)[:3]
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", 0)
+    assert start()(row) == 3
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", 1)
+    with pytest.raises(IndexError):
+        start()(row)
 
-LAST = -1
 
-@inlined
-def swap(table, row, column):
-    table[row, column], table[0, 0] = table[0, 0], table[row, column]
+@pytest.mark.slow
+def test_first_runs_at_once_leave_a_sound_cache(start, tmp_path):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    values = ["3", "0.25", "3", "0.25"]
 
-@compiled
-def loop(table, row, column, back):
-    swap(table, row, column)
-    table[-1][LAST] += 1
-    return table[row][column], table[-1, -1], table[row, back:].sum()
+    def run(value):
+        command = [sys.executable, "-c", f"from loops import loop; print(loop({value}))"]
+        return subprocess.Popen(command, cwd=tmp_path, env=env, stdout=subprocess.PIPE, text=True)
+
+    for _ in range(2):
+        assert [process.communicate()[0] for process in list(map(run, values))] == ["6\n", "0.5\n"] * 2
+    assert len(list(tmp_path.rglob("*.nbc"))) == 2
+
+
+LATE_START = """
+import pandas as pd, pickle, scn, sys
+arguments = scn.Network([[8]], 3.5, 8), scn.Catalog([8], 4), pd.DataFrame({"time": [0], "user": 0, "file": 0}), [[0]]
+paid = pd.DataFrame({"time": [0], "cell": 0, "file": 0, "action": "store"})
+pickle.dump([scn.simulate(*arguments, changes=changes).on_time for changes in (None, paid)], sys.stdout.buffer)
 """
 
 
-@pytest.mark.parametrize("kind", [np.int32, np.int64])
-def test_indices_and_slices_keep_their_meaning(start, tmp_path, kind):
-    (tmp_path / "loops.py").write_text(INDEXING)
-    table = np.arange(12).reshape(3, 4)
-    assert start()(table, kind(1), kind(2), kind(-2)) == (0, 12, 7)
-    assert table[0, 0] == 6
+@pytest.mark.slow
+def test_editing_a_helper_in_another_file_leaves_no_stale_code(tmp_path):
+    def on_time():
+        return pickle.loads(subprocess.check_output([sys.executable, "-c", LATE_START], cwd=tmp_path))
 
-
-@pytest.mark.parametrize("row, column", [(-1, 0), (0, -1), (3, 0)])
-def test_checking_bounds_reports_a_negative_index_even_after_an_unchecked_run(tmp_path, monkeypatch, row, column):
-    def load(checked):
-        monkeypatch.setattr(numba.config, "BOUNDSCHECK", checked)
-        _cache_folder.cache_clear()
-        return runpy.run_path(str(tmp_path / "loops.py"), run_name=__name__)["loop"]
-
-    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
-    (tmp_path / "loops.py").write_text(INDEXING)
-    table = np.arange(12).reshape(3, 4)
-    load(False)(table, 0, 0, 0)
-    with pytest.raises(IndexError):
-        load(True)(table, row, column, 0)
+    qoe = shutil.copytree(Path(scn.__file__).parent, tmp_path / "scn") / "delivery/_qoe.py"
+    assert on_time() == [0, 0]
+    qoe.write_text(qoe.read_text("utf-8").replace("+ demand.startup\n", "+ demand.startup + 1\n"), "utf-8")
+    assert on_time() == [1 / 3, 1 / 3]
 
 
 def on_a_terminal(folder, code, **variables):

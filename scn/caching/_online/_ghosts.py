@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scn._support import NEWER, Bools, Codes, Floats, Records, inlined, new_lists, put_before, record, remove
+from scn._support import NEWER, Bools, Codes, Floats, Records, inlined, new_lists, put_before, record, remove, wide
 from scn.caching._store import Request, Trace
 
 NOWHERE = 0  # queues are numbered from 1
-_FILE = record(size=float, queue=np.uint8, uses=np.uint8)
+_FILE = record(volume=float, queue=np.uint8, uses=np.uint8)
 
 
 class Queues(NamedTuple):
@@ -25,7 +25,7 @@ class Queues(NamedTuple):
 
 @inlined
 def _oldest(queues: Queues, queue: int) -> int:
-    return np.int64(queues.links[len(queues.files) + queue, NEWER])
+    return wide(queues.links[len(queues.files) + queue, NEWER])
 
 
 @inlined
@@ -39,10 +39,10 @@ def _move(queues: Queues, file: int, queue: int) -> None:
     state = queues.files[file]
     if state.queue != NOWHERE:
         remove(queues.links, file)
-        queues.volume[state.queue] -= state.size
+        queues.volume[state.queue] -= state.volume
     if queue != NOWHERE:
         put_before(queues.links, len(queues.files) + queue, file)
-        queues.volume[queue] += state.size
+        queues.volume[queue] += state.volume
     state.queue = queue
 
 
@@ -88,7 +88,7 @@ class S3Fifo(NamedTuple):
     def insert(self, request: Request) -> None:
         # Until the first eviction, what overflows the small queue's share fills the main queue.
         overflows = self.queues.volume[SMALL] + request.size > self.capacity - 0.9 * self.capacity
-        self.queues.files[request.file].size = request.size
+        self.queues.files[request.file].volume = request.size
         to_main = self.state[_RETURNING] or (self.state[_FILLING] and overflows)
         _move(self.queues, request.file, MAIN if to_main else SMALL)
 
@@ -145,7 +145,7 @@ class Arc(NamedTuple):
     def insert(self, request: Request) -> None:
         queues, volume, is_new = self.queues, self.queues.volume, self.queues.files[request.file].queue == NOWHERE
         _move(queues, request.file, NOWHERE)
-        queues.files[request.file].size = request.size
+        queues.files[request.file].volume = request.size
         _move(queues, request.file, T1 if is_new else T2)
         while (
             is_new and volume[T1] + volume[T2] + volume[B1] + volume[B2] > 2 * self.capacity and _occupied(queues, B2)

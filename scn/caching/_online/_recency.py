@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scn._support import NEWER, Bools, Codes, Floats, Ints, inlined, new_lists, put_before, remove
+from scn._support import NEWER, Bools, Codes, Floats, Ints, inlined, new_lists, put_before, remove, wide
 from scn.caching._store import HIT, NO_FILE, Request, Trace, run_policy
 
 
@@ -15,7 +15,7 @@ def _append(queue: Codes, file: int) -> None:
 
 @inlined
 def _take_oldest(queue: Codes) -> int:
-    oldest = np.int64(queue[-1, NEWER])
+    oldest = wide(queue[-1, NEWER])
     remove(queue, oldest)
     return oldest
 
@@ -124,7 +124,7 @@ class RandomEviction(NamedTuple):
         place = int(self.uniform[draws] * cached)
         victim, self.cached[place] = self.cached[place], self.cached[cached - 1]
         self.counts[0], self.counts[1] = cached - 1, draws + 1
-        return np.int64(victim)
+        return wide(victim)
 
     def insert(self, request: Request) -> None:
         self.cached[self.counts[0]] = request.file

@@ -1,4 +1,4 @@
-"""The thesis's compiled loops give the same results as plain Python, which is how one debugs them."""
+"""The compiled loops give the same results as plain Python, which is how one debugs them."""
 
 import os
 import pickle
@@ -11,9 +11,27 @@ import pytest
 
 import scn
 from scn import cran, edge, social
+from scn.caching import POLICIES
+from scn.delivery import SHARING
 
 
-def caching(rng):
+def sweeps(rng):
+    small = {"window": 64, "files": 24, "size": 16, "size_law": "lognormal", "popularity": "zipf", "warmup": 64}
+    variants = [{"sharing": sharing, "fill": fill} for sharing in SHARING for fill in ("free", "paid")]
+    variants += [{"sharing": "link", "connectivity": "grid"}, {"fill": "paid", "connectivity": "grid", "startup": 2}]
+    for options in variants:
+        policies = POLICIES if options.get("sharing") == "pooled" else ["propcaching", "recent", "lru", "central"]
+        table = scn.sweep(scn.Scenario(**small, **options), list(policies), [0.2], 80, 1, bound=True)
+        yield f"sweep {options}", table.drop(columns="policy").to_numpy(float)
+
+
+def studies(rng):
+    log = scn.generate_log(scn.Scenario(popularity="zipf", size_law="lognormal"), 300)
+    yield "compare", scn.compare(log, ["lru", "central"], [0.1]).results.select_dtypes("number").to_numpy(float)
+    yield "replay_bound", scn.replay_bound(log["file"], 10)
+
+
+def coverage(rng):
     layout, popularity = edge.disc_layout(rng.random((6, 2)), 0.35, side=1, probes=200), scn.zipf(40, 0.6)
     yield "draw_caches", edge.draw_caches(edge.geographic_placement(popularity, layout.coverage, 4), 20, rng)
     region, file = rng.integers(len(layout.regions), size=400), rng.integers(20, size=400)
@@ -58,15 +76,15 @@ def diffusion(rng):
     yield "trace_scores", social.trace_scores(graph, run.trace, max_work=3e4)["model"].to_numpy()
 
 
-def results(seed=0):
-    rng = np.random.default_rng(seed)
-    return dict(result for work in (caching, leasing, recommending, grouping, diffusion) for result in work(rng))
+def results(work):
+    return dict(globals()[work](np.random.default_rng(0)))
 
 
 @pytest.mark.slow
-def test_results_are_the_same_without_the_compiler():
-    code = f"import pickle, sys, {__name__} as test; pickle.dump(test.results(), sys.stdout.buffer)"
+@pytest.mark.parametrize("work", ["sweeps", "studies", "coverage", "leasing", "recommending", "grouping", "diffusion"])
+def test_results_are_the_same_without_the_compiler(work):
+    code = f"import pickle, sys, {__name__} as test; pickle.dump(test.results({work!r}), sys.stdout.buffer)"
     command, env = [sys.executable, "-W", "error::RuntimeWarning", "-c", code], os.environ | {"NUMBA_DISABLE_JIT": "1"}
     plain = pickle.loads(subprocess.check_output(command, cwd=Path(__file__).parents[2], env=env))
-    for name, value in results().items():
+    for name, value in results(work).items():
         np.testing.assert_allclose(plain[name], value, rtol=1e-12, err_msg=name)
