@@ -76,32 +76,24 @@ def when_compiling(listener: Callable[[], None]) -> Iterator[None]:
 def _on_first_call(function: Function, options: dict[str, Any]) -> Function:
     if numba.config.DISABLE_JIT:  # compiled arithmetic overflows and divides by zero without a word
         return np.errstate(all="ignore")(function)
-    by_types: dict[Any, Callable[..., Any]] = {}
+    versions: dict[Any, list[Callable[..., Any]]] = {}
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        types = _type_of(arguments)
-        if types not in by_types:
-            by_types[types] = _load_or_compile(function, options, arguments)
-        return by_types[types](*arguments)
+        # A version would convert numbers to its own types, so those choose it. It refuses arrays of another type.
+        candidates = versions.setdefault(tuple(numba.typeof(a) if type(a) is tuple else type(a) for a in arguments), [])
+        for version in candidates:
+            with contextlib.suppress(TypeError):
+                return version(*arguments)
+        candidates.insert(0, _load_or_compile(function, options, tuple(map(numba.typeof, arguments))))
+        return candidates[0](*arguments)
 
     overload(call, options, strict=False)(lambda *_: function)  # so that compiled code can call it too
     return cast(Function, call)
 
 
-def _type_of(value: Any) -> Any:
-    """What tells numba's types apart, in a fraction of the time of `numba.typeof`."""
-    if isinstance(value, np.ndarray):
-        flags = value.flags
-        return value.dtype, value.ndim, flags.c_contiguous, flags.writeable
-    if isinstance(value, tuple):
-        return type(value), *map(_type_of, value)
-    return type(value)
-
-
-def _load_or_compile(function: Function, options: dict[str, Any], arguments: tuple[Any, ...]) -> Callable[..., Any]:
-    signature = tuple(map(numba.typeof, arguments))
-    folder = _folder_of(function, _type_of(arguments))
+def _load_or_compile(function: Function, options: dict[str, Any], signature: Any) -> Callable[..., Any]:
+    folder = _folder_of(function, signature)
     for _ in range(2 if folder else 0):
         try:
             return _through(cast(Path, folder), function, options, signature)
@@ -127,10 +119,11 @@ def _through(folder: Path, function: Function, options: dict[str, Any], signatur
             listener()
     with alone_in(folder):  # a second process waits for the code, and leaves the cores to the first
         dispatcher.compile(signature)
+    dispatcher.disable_compile()
     return dispatcher
 
 
-def _folder_of(function: Callable[..., Any], types: Any) -> Path | None:
+def _folder_of(function: Callable[..., Any], signature: Any) -> Path | None:
     """None if a source has been edited since this process started, for the code in memory may then be either."""
     own = Path(function.__code__.co_filename)
     sources, digest = _sources_for(own.relative_to(_ROOT).parts[0] if own.is_relative_to(_ROOT) else "_support")
@@ -142,7 +135,7 @@ def _folder_of(function: Callable[..., Any], types: Any) -> Path | None:
         root = _ROOT / "__pycache__"
     else:
         root = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "scn"  # noqa: PTH111
-    variant = own, _edit_times([own]), types, numba.config.BOUNDSCHECK, numba.__version__, sys.version
+    variant = own, _edit_times([own]), signature, numba.config.BOUNDSCHECK, numba.__version__, sys.version
     return root / f"numba-{digest}" / f"{function.__name__}-{_digest(repr(variant).encode())}"
 
 

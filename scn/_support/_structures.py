@@ -64,11 +64,16 @@ def first(heaps: Records, head: int) -> int:
 
 
 @inlined
-def push(heaps: Records, head: int, member: int, key: float, tie: float) -> None:
-    node, top = heaps[member], heaps[head].child
+def push(heaps: Records, head: int, member: int, key: float, tie: float, after: int) -> None:
+    """`after` is a hint: 0, or a row that is in no other heap. Members that come in order then simply queue up."""
+    node, above = heaps[member], heaps[after]
     node.key, node.tie, node.child = key, tie, 0
-    top = _meld(heaps, top, np.uint32(member)) if top else np.uint32(member)
-    heaps[head].child, heaps[top].previous, heaps[top].sibling = top, head, 0
+    if after and above.previous and not _precedes(node, above):
+        _adopt(heaps, np.uint32(after), np.uint32(member))
+    else:
+        top = heaps[head].child
+        top = _meld(heaps, top, np.uint32(member)) if top else np.uint32(member)
+        heaps[head].child, heaps[top].previous, heaps[top].sibling = top, head, 0
 
 
 @inlined
@@ -93,15 +98,24 @@ def take_out(heaps: Records, member: int) -> None:
         heaps[node.previous].child = heir
     else:
         heaps[node.previous].sibling = heir
+    node.previous = 0
 
 
 @inlined
 def _meld(heaps: Records, one: Any, other: Any) -> Any:
     """Make one of two trees the first child of the other, and return the top."""
-    a, b = heaps[one], heaps[other]
-    swap = (b.key < a.key) | ((b.key == a.key) & (b.tie < a.tie))
-    top, below = (other, one) if swap else (one, other)
+    top, below = (other, one) if _precedes(heaps[other], heaps[one]) else (one, other)
+    _adopt(heaps, top, below)
+    return top
+
+
+@inlined
+def _adopt(heaps: Records, top: Any, below: Any) -> None:
     child = heaps[top].child
     heaps[below].sibling, heaps[child].previous = child, below
     heaps[top].child, heaps[below].previous = below, top
-    return top
+
+
+@inlined
+def _precedes(a: Record, b: Record) -> bool:
+    return (a.key < b.key) | ((a.key == b.key) & (a.tie < b.tie))

@@ -119,13 +119,13 @@ class _Offer(NamedTuple):
             lowest = first(heaps, head)
             if heaps[lowest].key >= bar:
                 for row in victims[:chosen]:
-                    push(heaps, head, row, heaps[row].key, heaps[row].tie)
+                    push(heaps, head, row, heaps[row].key, heaps[row].tie, 0)
                 return False
             take_out(heaps, lowest)
             file = wide(copies[lowest].file)
             value = _value(counts, self.cell, file)
             if value > heaps[lowest].key:
-                push(heaps, head, lowest, value, heaps[lowest].tie)
+                push(heaps, head, lowest, value, heaps[lowest].tie, 0)
             else:
                 victims[chosen], chosen, used = lowest, chosen + 1, used - self.store.size[file]
         return True
@@ -148,7 +148,7 @@ class _Offer(NamedTuple):
         copies[row].cell, copies[row].file = self.cell, request.file
         # Of equal values, the higher index is evicted first, as Algorithm 1 would leave it out first.
         value = _value(self.scheduler.counts, self.cell, request.file)
-        push(self.scheduler.heaps, self.cell + 1, row, value, -float(request.file))
+        push(self.scheduler.heaps, self.cell + 1, row, value, -float(request.file), 0)
 
 
 def central(

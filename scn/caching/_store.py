@@ -10,6 +10,9 @@ A policy supplies only its decisions, as methods that each take the `Request`:
 
 A policy that is a NamedTuple of arrays and numbers is compiled together with the routine. Any other runs in Python.
 A cached file keeps the size it came in with, and a file larger than the cache is a miss that evicts nothing.
+
+A compiled policy knows files by numbers below `Trace.files`, which are not the caller's. It is about twice as fast if
+its method `remembers(file)` says which uncached files it still has a use for. The others' numbers are then used again.
 """
 
 from typing import Any, NamedTuple
@@ -17,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scn._support import Codes, Floats, Ints, compiled, inlined, method, progress, wide
+from scn._support import Codes, Floats, Ints, compiled_in_place, inlined, method, progress, wide
 
 SLACK = 1 + 1e-12  # on a capacity, so that a sum of sizes fits in that same sum
 NO_FILE = -1
@@ -50,6 +53,12 @@ _evict = method("evict")
 _insert = method("insert")
 _hit = method("hit", lambda policy, request: None)
 _expired = method("expired", lambda policy, request: NO_FILE)
+_remembers = method("remembers", lambda policy, file: True)
+
+
+def only_cached(policy: Any, file: int) -> bool:
+    """The `remembers` of a policy that forgets a file when it evicts it."""
+    return False
 
 
 @inlined
@@ -120,7 +129,8 @@ def run_policy(policy: Any, trace: Trace, name: str = "") -> Replayed:
     """Run one cache from empty."""
     store, outcome = Store.empty(trace.files, np.array([trace.limit])), np.empty(len(trace.file), np.int8)
     if isinstance(policy, tuple):
-        _run_compiled(store, policy, trace.file, trace.size, outcome)
+        number, owner, free = np.full(trace.files, NO_FILE, np.int32), *np.empty((2, trace.files), np.int32)
+        _run_compiled(store, policy, trace.file, trace.size, number, owner, free, outcome)
     else:
         views = Store._make(np.asarray(column).data for column in store)  # Python indexes these faster than arrays
         sizes = trace.size.tolist() or [1.0] * len(outcome)
@@ -129,9 +139,29 @@ def run_policy(policy: Any, trace: Trace, name: str = "") -> Replayed:
     return Replayed(outcome, float(store.peak[0]))
 
 
-@compiled
-def _run_compiled(store: Store, policy: Any, file: Codes, size: Floats, outcome: NDArray[np.int8]) -> None:
+@compiled_in_place
+def _run_compiled(
+    store: Store, policy: Any, file: Codes, size: Floats, number: Codes, owner: Codes, free: Codes, outcome: Any
+) -> None:
+    """A file is given a `number` when it comes, and now and then those that are out of use are collected.
+
+    So the policy works in the first rows of its arrays, which stay in the processor's cache however many files pass.
+    """
+    issued, spare, due = 0, 0, 1024
     for i in range(len(file)):
+        if number[file[i]] == NO_FILE:
+            if not spare and issued >= due:
+                for n in range(issued):
+                    free[spare] = n
+                    spare += not (holds(store, 0, n) | _remembers(policy, n))
+                for n in free[:spare]:
+                    number[owner[n]] = NO_FILE
+                due = 2 * (issued - spare)
+            if spare:
+                spare, n = spare - 1, wide(free[spare - 1])
+            else:
+                issued, n = issued + 1, issued
+            number[file[i]], owner[n] = n, file[i]
         # numba tests each signed index for counting from the end, but can skip that for one that was unsigned.
-        request = Request(i, wide(np.uint32(file[i])), size[i] if len(size) else 1.0)
+        request = Request(i, wide(np.uint32(number[file[i]])), size[i] if len(size) else 1.0)
         outcome[i] = look_up(store, 0, policy, request)

@@ -36,6 +36,7 @@ LEVEL = 3  # a request that has received all that its transfer has
 TRANSFER = 4
 
 NONE = 0  # flows and groups are numbered from 1
+KINDS = 4093  # a prime
 
 # A running total is two floats, the sum and its rounding error, carried as one complex number. That holds the error
 # near 1e-15 of a request's own size however long the run, so that exact ties stay ties.
@@ -107,6 +108,7 @@ class Traffic(NamedTuple):
     playing: Codes  # two lists for each group: the requests that are ahead of their pace, and those that are not
     busy: Ints  # the groups with members, and then the spare ones
     of_lane: Ints  # the first group of each lane
+    latest: Ints  # the last flow to join, by a hash of its size and its group
     stock: Records  # one record
 
     @classmethod
@@ -120,6 +122,7 @@ class Traffic(NamedTuple):
             np.empty((flows + 1 + 2 * groups, 2), np.int32),
             np.empty(groups, np.int64),
             np.zeros(lanes, np.int64),
+            np.zeros(KINDS, np.int64),
             np.zeros(1, STOCK),
         )
 
@@ -186,7 +189,11 @@ def join(traffic: Traffic, f: int, stage: int, lane: int, leader: int, has: floa
     if stage == BEHIND:
         total, lacks = group.gained, lacks - (flow.volume - received(traffic.groups, traffic.flows[flow.transfer]))
     due = add(total, lacks / flow.weight)
-    push(traffic.heaps, len(traffic.flows) + g, f, due.real, due.imag)
+    # Files of one size are due in the order in which they come, so the last of them is a good hint to the heap.
+    kind = (np.float64(flow.volume).view(np.int64) + g) % KINDS
+    last, traffic.latest[kind] = traffic.latest[kind], f
+    hint = last if traffic.flows[last].group == g else NONE
+    push(traffic.heaps, len(traffic.flows) + g, f, due.real, due.imag, hint)
 
     if must_keep_pace(flow):
         pace = flow.pace / flow.weight

@@ -60,6 +60,9 @@ class S3Fifo(NamedTuple):
     admitted: Bools  # for each request
     state: Bools  # whether nothing has been evicted yet, and whether the missed file was a ghost
 
+    def remembers(self, file: int) -> bool:
+        return self.queues.files[file].queue != NOWHERE
+
     def hit(self, request: Request) -> None:
         file = self.queues.files[request.file]
         file.uses = min(file.uses + 1, 3)
@@ -114,6 +117,9 @@ class Arc(NamedTuple):
     queues: Queues
     capacity: float
     target: Floats  # one number: the volume that T1 should have
+
+    def remembers(self, file: int) -> bool:
+        return self.queues.files[file].queue != NOWHERE
 
     def hit(self, request: Request) -> None:
         _move(self.queues, request.file, T2)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scn._support import NODE, Codes, Floats, Ints, Records, compiled, first, inlined, push, take_out
-from scn.caching._store import NO_FILE, Request, Trace
+from scn._support import NODE, Codes, Floats, Ints, Records, compiled, first, inlined, push, take_out, wide
+from scn.caching._store import NO_FILE, Request, Trace, only_cached
 
 
 def _new_heap(trace: Trace) -> Records:
@@ -16,7 +16,15 @@ def _new_heap(trace: Trace) -> Records:
 @inlined
 def _rank(heap: Records, request: Request, priority: float) -> None:
     """Among equals, the least recently used goes first."""
-    push(heap, len(heap) - 1, request.file + 1, priority, float(request.number))
+    push(heap, len(heap) - 1, request.file + 1, priority, float(request.number), 0)
+
+
+@inlined
+def _rank_new(heap: Records, request: Request, priority: float) -> None:
+    """New files tend to go in the order in which they came. The head's `sibling` notes the last of them."""
+    head = len(heap) - 1
+    push(heap, head, request.file + 1, priority, float(request.number), wide(heap[head].sibling))
+    heap[head].sibling = request.file + 1
 
 
 @inlined
@@ -36,6 +44,7 @@ class Lfu(NamedTuple):
     """A file's priority is the number of its requests since it was stored."""
 
     heap: Records
+    remembers = only_cached
 
     def hit(self, request: Request) -> None:
         _rank(self.heap, request, _unrank(self.heap, request.file) + 1)
@@ -46,7 +55,7 @@ class Lfu(NamedTuple):
         return victim
 
     def insert(self, request: Request) -> None:
-        _rank(self.heap, request, 1.0)
+        _rank_new(self.heap, request, 1.0)
 
 
 def lfu(trace: Trace) -> Lfu:
@@ -63,6 +72,7 @@ class Gdsf(NamedTuple):
     requests: Floats
     size: Floats
     floor: Floats  # one number: L
+    remembers = only_cached
 
     def hit(self, request: Request) -> None:
         _unrank(self.heap, request.file)
@@ -71,7 +81,7 @@ class Gdsf(NamedTuple):
 
     def admit(self, request: Request) -> bool:
         self.requests[request.file], self.size[request.file] = 1, request.size
-        _rank(self.heap, request, self.floor[0] + 1 / self.size[request.file])
+        _rank_new(self.heap, request, self.floor[0] + 1 / self.size[request.file])
         return True
 
     def evict(self, request: Request) -> int:
@@ -93,6 +103,7 @@ class Belady(NamedTuple):
 
     heap: Records
     wanted: Floats  # for each request, when its file is next wanted
+    remembers = only_cached
 
     def expired(self, request: Request) -> int:
         file = _lowest(self.heap)

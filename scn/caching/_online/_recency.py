@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scn._support import NEWER, Bools, Codes, Floats, Ints, inlined, new_lists, put_before, remove, wide
-from scn.caching._store import HIT, NO_FILE, Request, Trace, run_policy
+from scn.caching._store import HIT, NO_FILE, Request, Trace, only_cached, run_policy
 
 
 @inlined
@@ -23,6 +23,7 @@ def _take_oldest(queue: Codes) -> int:
 class Lru(NamedTuple):
     queue: Codes
     admitted: Bools  # for each request; empty if every miss is
+    remembers = only_cached
 
     def hit(self, request: Request) -> None:
         remove(self.queue, request.file)
@@ -60,6 +61,7 @@ class Fifo(NamedTuple):
     ttl: float
     time: Floats  # of each request; empty if nothing expires
     stored_at: Floats  # of each file
+    remembers = only_cached
 
     def expired(self, request: Request) -> int:
         oldest = self.queue[-1, NEWER]
@@ -91,6 +93,7 @@ class Sieve(NamedTuple):
     queue: Codes
     marked: Bools
     hand: Ints  # one number
+    remembers = only_cached
 
     def hit(self, request: Request) -> None:
         self.marked[request.file] = True
@@ -118,6 +121,7 @@ class RandomEviction(NamedTuple):
     uniform: Floats  # no more files are evicted than requested, so a draw for each request is enough
     cached: Codes
     counts: Ints  # of the files cached, and of the draws used
+    remembers = only_cached
 
     def evict(self, request: Request) -> int:
         cached, draws = self.counts[0], self.counts[1]
