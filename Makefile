@@ -9,6 +9,7 @@ STAMPS := $(NOTEBOOKS:notebooks/%.ipynb=build/made/%)
 SOURCES := $(shell find scn -name '*.py' -o -name '*.pyi')
 THESIS := scn/edge/% scn/cran/% scn/social/% scn/_radio/%
 CORE := $(filter-out $(THESIS),$(SOURCES))
+CORE_TESTS := tests/model tests/caching tests/delivery
 PDF_FLAG := $(if $(PDF),--pdf)
 
 .PHONY: figures paper figures-stamps paper-stamps book test quick lint bench lab notebooks pins clean FORCE
@@ -50,6 +51,7 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-cache
 
 # The tests and the notebooks each keep one core busy, so they run side by side. The notebooks' output follows at the end.
+# Compiled code checks no bounds, so the core's tests then run once more with code that does.
 test: lint book
 	$(BIN)/pytest tests/check_book.py
 	rm -rf build/checked
@@ -58,6 +60,7 @@ test: lint book
 	trap 'kill $$nbval' INT TERM; failed=0; \
 	$(BIN)/pytest || failed=1; \
 	wait $$nbval || failed=1; \
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q $(CORE_TESTS) || failed=1; \
 	cat build/nbval.log; exit $$failed
 
 quick: lint
@@ -85,4 +88,4 @@ pins:
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate --all-extras pyproject.toml -o requirements.txt
 
 clean:
-	rm -rf build .mypy_cache .pytest_cache .ruff_cache
+	rm -rf build .mypy_cache .pytest_cache .ruff_cache scn/__pycache__/numba-*

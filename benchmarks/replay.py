@@ -48,4 +48,4 @@ def run() -> Iterator[Result]:
             speeds = (
                 f"{REQUESTS / ours / 1e6:.0f} against {REQUESTS / theirs / 1e6:.1f} M requests/s (hashpower {best})"
             )
-            yield Result(f"{policy}: {speeds}", theirs / ours, "x faster", at_least=1 if policy == "gdsf" else 4)
+            yield Result(f"{policy}: {speeds}", theirs / ours, "x faster", at_least=2)

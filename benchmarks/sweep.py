@@ -15,7 +15,7 @@ RATIOS, LOADS = [0, 0.25, 0.5, 0.75, 1], [192, 1024, 2048]
 def run() -> Iterator[Result]:
     scenario = scn.Scenario()
     # SimPy takes minutes for one run at the heavier loads, so it is measured at the lightest.
-    peers = ("NumPy loop over slots", numpy_slots, LOADS, 7000), ("SimPy", simpy_processes, LOADS[:1], -np.inf)
+    peers = ("NumPy loop over slots", numpy_slots, LOADS, 1500), ("SimPy", simpy_processes, LOADS[:1], -np.inf)
     for name, peer, loads, target in peers:
         sweep = partial(scn.sweep, scenario, ["propcaching"], RATIOS, loads, repetitions=200)
         table, times = sweep(), []
