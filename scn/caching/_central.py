@@ -25,6 +25,7 @@ from scn._support import (
     record,
     require_memory,
     take_out,
+    wide,
 )
 from scn.caching._periods import opening
 from scn.caching._store import SLACK, STORED, Request, Store, holds, look_up
@@ -118,13 +119,13 @@ class _Offer(NamedTuple):
             lowest = first(heaps, head)
             if heaps[lowest].key >= bar:
                 for row in victims[:chosen]:
-                    push(heaps, head, row, heaps[row].key, heaps[row].tie)
+                    push(heaps, head, row, heaps[row].key, heaps[row].tie, 0)
                 return False
             take_out(heaps, lowest)
-            file = np.int64(copies[lowest].file)
+            file = wide(copies[lowest].file)
             value = _value(counts, self.cell, file)
             if value > heaps[lowest].key:
-                push(heaps, head, lowest, value, heaps[lowest].tie)
+                push(heaps, head, lowest, value, heaps[lowest].tie, 0)
             else:
                 victims[chosen], chosen, used = lowest, chosen + 1, used - self.store.size[file]
         return True
@@ -133,7 +134,7 @@ class _Offer(NamedTuple):
         victims, tally = self.scheduler.victims, self.scheduler.tally[0]
         row = victims[tally.evicted]
         copy = self.scheduler.copies[row]
-        victims[tally.evicted] = file = np.int64(copy.file)
+        victims[tally.evicted] = file = wide(copy.file)
         copy.cell, copy.file, tally.spare, tally.evicted = -1, tally.spare, row, tally.evicted + 1
         return file
 
@@ -147,7 +148,7 @@ class _Offer(NamedTuple):
         copies[row].cell, copies[row].file = self.cell, request.file
         # Of equal values, the higher index is evicted first, as Algorithm 1 would leave it out first.
         value = _value(self.scheduler.counts, self.cell, request.file)
-        push(self.scheduler.heaps, self.cell + 1, row, value, -float(request.file))
+        push(self.scheduler.heaps, self.cell + 1, row, value, -float(request.file), 0)
 
 
 def central(
@@ -220,7 +221,7 @@ def _best_first(scheduler: _Scheduler) -> CellFiles:
 @compiled
 def _fill_in_values(counts: _Counts, copies: Records, values: Floats) -> None:
     for k in range(len(copies)):
-        values[k] = _value(counts, np.int64(copies[k].cell), np.int64(copies[k].file))
+        values[k] = _value(counts, wide(copies[k].cell), wide(copies[k].file))
 
 
 def _schedule(scheduler: _Scheduler, store: Store, trial: Trial, requests: Requests, hit: Bools) -> Iterator[Changes]:

@@ -2,7 +2,7 @@
 
 from scn.paper._claims import record_claims, record_headline, thresholds
 from scn.paper._readings import PUBLISHED, READINGS, headline, headline_spread, overlap
-from scn.paper._steps import example_requests, popularity_factors, propcaching_steps
+from scn.paper._steps import delivery_steps, example_requests, popularity_factors, propcaching_steps, source_of
 
 # Not the paper's own, but public under its name
 from scn.practice import (
@@ -18,6 +18,7 @@ __all__ = [
     "PUBLISHED",
     "READINGS",
     "daily_scenario",
+    "delivery_steps",
     "example_requests",
     "headline",
     "headline_spread",
@@ -30,6 +31,7 @@ __all__ = [
     "propcaching_steps",
     "record_claims",
     "record_headline",
+    "source_of",
     "sources_of_lead",
     "thresholds",
 ]
