@@ -9,7 +9,7 @@ import libcachesim
 import numpy as np
 
 import scn
-from benchmarks.measure import Result, seconds
+from benchmarks.measure import Result, in_turns, seconds
 
 REQUESTS, FILES, CAPACITY = 5_000_000, 1_000_000, 10_000
 HASHPOWERS = (14, 15, 16, 17, 18, 20)
@@ -41,8 +41,8 @@ def run() -> Iterator[Result]:
             answers: list[float] = []
             times = {power: seconds(partial(peer, name, path, power, answers), 1) for power in HASHPOWERS}
             best = min(times, key=times.__getitem__)
-            theirs = min(times[best], seconds(partial(peer, name, path, best, answers), 2))
-            ours = seconds(call := partial(scn.replay, files, policy, CAPACITY), 5)
+            call = partial(scn.replay, files, policy, CAPACITY)
+            theirs, ours = in_turns([partial(peer, name, path, best, answers), call])
             if abs(call().mean() - answers[0]) > 0.01:
                 raise AssertionError(f"{policy}: hit ratios {call().mean()} and {answers[0]} differ")
             speeds = (

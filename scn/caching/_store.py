@@ -11,16 +11,19 @@ A policy supplies only its decisions, as methods that each take the `Request`:
 A policy that is a NamedTuple of arrays and numbers is compiled together with the routine. Any other runs in Python.
 A cached file keeps the size it came in with, and a file larger than the cache is a miss that evicts nothing.
 
-A compiled policy knows files by numbers below `Trace.files`, which are not the caller's. It is about twice as fast if
-its method `remembers(file)` says which uncached files it still has a use for. The others' numbers are then used again.
+A compiled policy knows files by numbers below `Trace.files`, which are not the caller's. On a large catalogue it runs
+faster if its class is marked `@forgets_evicted`, or if its method `remembers(file)` says which uncached files it still
+has a use for. The number of any other file may then go to a new one.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scn._support import Codes, Floats, Ints, compiled_in_place, inlined, method, progress, wide
+
+Policy = TypeVar("Policy")
 
 SLACK = 1 + 1e-12  # on a capacity, so that a sum of sizes fits in that same sum
 NO_FILE = -1
@@ -56,9 +59,10 @@ _expired = method("expired", lambda policy, request: NO_FILE)
 _remembers = method("remembers", lambda policy, file: True)
 
 
-def only_cached(policy: Any, file: int) -> bool:
-    """The `remembers` of a policy that forgets a file when it evicts it."""
-    return False
+def forgets_evicted(policy: type[Policy]) -> type[Policy]:
+    """Mark the class of a policy that `remembers` no file but those that are cached."""
+    policy.remembers = lambda self, file: False  # type: ignore[attr-defined]
+    return policy
 
 
 @inlined
@@ -129,8 +133,8 @@ def run_policy(policy: Any, trace: Trace, name: str = "") -> Replayed:
     """Run one cache from empty."""
     store, outcome = Store.empty(trace.files, np.array([trace.limit])), np.empty(len(trace.file), np.int8)
     if isinstance(policy, tuple):
-        number, owner, free = np.full(trace.files, NO_FILE, np.int32), *np.empty((2, trace.files), np.int32)
-        _run_compiled(store, policy, trace.file, trace.size, number, owner, free, outcome)
+        numbers = _Numbers(np.full(trace.files, NO_FILE, np.int32), *np.empty((2, trace.files), np.int32))
+        _run_compiled(store, policy, numbers, trace.file, trace.size, outcome)
     else:
         views = Store._make(np.asarray(column).data for column in store)  # Python indexes these faster than arrays
         sizes = trace.size.tolist() or [1.0] * len(outcome)
@@ -139,29 +143,46 @@ def run_policy(policy: Any, trace: Trace, name: str = "") -> Replayed:
     return Replayed(outcome, float(store.peak[0]))
 
 
+class _Numbers(NamedTuple):
+    """The numbers by which a compiled policy knows files. They are used again, so that the policy works in the first
+    rows of its arrays, which stay in the processor's cache however many files pass through.
+    """
+
+    of_file: Codes  # or NO_FILE
+    owner: Codes  # of each number
+    free: Codes
+
+
 @compiled_in_place
 def _run_compiled(
-    store: Store, policy: Any, file: Codes, size: Floats, number: Codes, owner: Codes, free: Codes, outcome: Any
-) -> None:
-    """A file is given a `number` when it comes, and now and then those that are out of use are collected.
-
-    So the policy works in the first rows of its arrays, which stay in the processor's cache however many files pass.
-    """
-    issued, spare, due = 0, 0, 1024
+    store: Store, policy: Any, numbers: _Numbers, file: Codes, size: Floats, outcome: NDArray[np.int8]
+) -> int:
+    issued, free, enough, early = 0, 0, 1024, 0
     for i in range(len(file)):
-        if number[file[i]] == NO_FILE:
-            if not spare and issued >= due:
-                for n in range(issued):
-                    free[spare] = n
-                    spare += not (holds(store, 0, n) | _remembers(policy, n))
-                for n in free[:spare]:
-                    number[owner[n]] = NO_FILE
-                due = 2 * (issued - spare)
-            if spare:
-                spare, n = spare - 1, wide(free[spare - 1])
+        early |= numbers.of_file[file[min(i + 16, len(file) - 1)]]  # reading it early hides the wait for memory
+        number = numbers.of_file[file[i]]
+        if number == NO_FILE:
+            if not free and issued >= enough:
+                free = _collect(store, policy, numbers, issued)
+                enough = 2 * (issued - free)
+            if free:
+                number, free = numbers.free[free - 1], free - 1
             else:
-                issued, n = issued + 1, issued
-            number[file[i]], owner[n] = n, file[i]
+                number, issued = issued, issued + 1
+            numbers.of_file[file[i]], numbers.owner[number] = number, file[i]
         # numba tests each signed index for counting from the end, but can skip that for one that was unsigned.
-        request = Request(i, wide(np.uint32(number[file[i]])), size[i] if len(size) else 1.0)
+        request = Request(i, wide(np.uint32(number)), size[i] if len(size) else 1.0)
         outcome[i] = look_up(store, 0, policy, request)
+    return early  # or the compiler would leave out those reads
+
+
+@inlined
+def _collect(store: Store, policy: Any, numbers: _Numbers, issued: int) -> int:
+    """Free the numbers of the files that are neither cached nor remembered, and return how many there are."""
+    free = 0
+    for number in range(issued):
+        numbers.free[free] = number
+        free += not (holds(store, 0, number) | _remembers(policy, number))
+    for number in numbers.free[:free]:
+        numbers.of_file[numbers.owner[number]] = NO_FILE
+    return free

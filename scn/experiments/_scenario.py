@@ -21,10 +21,10 @@ from scn.model import (
     Requests,
     count_requests,
     draw_sizes,
+    equation_4,
     grid_sites,
     home_cells,
     link_rates,
-    mix,
     normalise,
     points,
     scatter_users,
@@ -270,7 +270,7 @@ class Repetition:
             counts = count_requests(self.network, scenario.files, self.requests.user, self.requests.file)
             self.popularity = normalise(counts)
         else:
-            self.popularity = mix(self.network, self.user_popularity, self.request_rates)
+            self.popularity = equation_4(self.network, self.user_popularity, self.request_rates)
 
     @property
     def has_own_network(self) -> bool:

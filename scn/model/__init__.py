@@ -30,7 +30,7 @@ from scn.model._network import (
     with_backhaul,
     with_storage_ratio,
 )
-from scn.model._popularity import Matrix, cell_popularity, check_popularity, count_requests, mix, normalise
+from scn.model._popularity import Matrix, cell_popularity, check_popularity, count_requests, equation_4, normalise
 from scn.model._requests import Requests, check_cache, check_requests, holders
 from scn.model._shot_noise import Pulses
 from scn.model._traffic import SIZE_LAWS, draw_sizes, local_tastes, pick_files, size_shape
@@ -67,6 +67,7 @@ __all__ = [
     "distinct",
     "draw_sizes",
     "encode",
+    "equation_4",
     "fit_zipf",
     "grid_sites",
     "group_by",
@@ -75,7 +76,6 @@ __all__ = [
     "link_rates",
     "links_of",
     "local_tastes",
-    "mix",
     "normalise",
     "pick_files",
     "points",

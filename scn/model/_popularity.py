@@ -56,10 +56,10 @@ def cell_popularity(network: Network, user_popularity: Matrix, request_rates: Ar
     instance("network", network, Network)
     matrix = check_popularity("user_popularity", user_popularity, network.users, "users")
     rates = one_each("request_rates", amounts("request_rates", request_rates), network.users, "users")
-    return mix(network, matrix, rates * (matrix.sum(axis=1) > 0))
+    return equation_4(network, matrix, rates * (matrix.sum(axis=1) > 0))
 
 
-def mix(network: Network, user_popularity: Matrix, rates: Floats | Ints) -> Matrix:
+def equation_4(network: Network, user_popularity: Matrix, rates: Floats | Ints) -> Matrix:
     """Eq. 4: P = Λ(1 / C q) C Λ(q) P̄, where Λ makes a diagonal matrix of a vector."""
     reaching = network.connectivity * rates  # C Λ(q): each user's requests, in each cell that reaches the user
     total = reaching.sum(axis=1, keepdims=True)  # C q: all the requests that each cell sees

@@ -18,11 +18,11 @@ from scn.model import (
     check_cache,
     check_popularity,
     check_requests,
+    equation_4,
     holders,
-    mix,
 )
 
-_CODE = {"eq. 4": mix, "algorithm 1": algorithm_1, "eq. 5": slot_by_slot}
+_CODE = {"eq. 4": equation_4, "algorithm 1": algorithm_1, "eq. 5": slot_by_slot}
 _MOST_SLOTS = 10_000
 
 

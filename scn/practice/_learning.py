@@ -12,7 +12,17 @@ from scn._support import Floats, as_list, choice, count, instance, number, progr
 from scn.caching import expected_hit_ratio, propcaching
 from scn.delivery import simulate
 from scn.experiments import Draw, Scenario, student_mean
-from scn.model import Catalog, Network, Requests, count_requests, home_cells, local_tastes, mix, normalise, pick_files
+from scn.model import (
+    Catalog,
+    Network,
+    Requests,
+    count_requests,
+    equation_4,
+    home_cells,
+    local_tastes,
+    normalise,
+    pick_files,
+)
 from scn.practice._estimators import METHODS, estimate
 from scn.studies import Log
 
@@ -63,7 +73,7 @@ def learning_curves(
             tastes = _community_tastes(draw, int(communities), scenario.locality, segregation, rng)
             scored = scored.assign(file=pick_files(tastes, scored["user"].to_numpy(copy=True), rng.random(len(scored))))
         # All users are equally active. Their actual numbers of requests would be foresight, not popularity.
-        known = _score(scenario, draw, tastes, scored, mix(draw.network, tastes, np.ones(scenario.users)))
+        known = _score(scenario, draw, tastes, scored, equation_4(draw.network, tastes, np.ones(scenario.users)))
         for size in sizes:
             sample = _draw_sample(tastes, size, _stream(seed, repetition, size))
             rows.append({"sample": size, "method": "known P", **known})

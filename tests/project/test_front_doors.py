@@ -10,7 +10,7 @@ import scn
 
 SOURCE = Path(scn.__file__).parent
 PACKAGES = sorted(path.parent.name for path in SOURCE.glob("*/__init__.py"))
-PROTOCOLS = {"_replace", "_asdict", "_fields", "_repr_png_"}  # of named tuples and of IPython
+PROTOCOLS = {"_replace", "_asdict", "_fields", "_make", "_repr_png_"}  # of named tuples and of IPython
 
 
 def door(package):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scn._support import NODE, Codes, Floats, Ints, Records, compiled, first, inlined, push, take_out, wide
-from scn.caching._store import NO_FILE, Request, Trace, only_cached
+from scn.caching._store import NO_FILE, Request, Trace, forgets_evicted
 
 
 def _new_heap(trace: Trace) -> Records:
@@ -40,11 +40,11 @@ def _lowest(heap: Records) -> int:
     return first(heap, len(heap) - 1) - 1
 
 
+@forgets_evicted
 class Lfu(NamedTuple):
     """A file's priority is the number of its requests since it was stored."""
 
     heap: Records
-    remembers = only_cached
 
     def hit(self, request: Request) -> None:
         _rank(self.heap, request, _unrank(self.heap, request.file) + 1)
@@ -62,6 +62,7 @@ def lfu(trace: Trace) -> Lfu:
     return Lfu(_new_heap(trace))
 
 
+@forgets_evicted
 class Gdsf(NamedTuple):
     """Each request sets its file's priority to L + requests since it was stored / size.
 
@@ -72,7 +73,6 @@ class Gdsf(NamedTuple):
     requests: Floats
     size: Floats
     floor: Floats  # one number: L
-    remembers = only_cached
 
     def hit(self, request: Request) -> None:
         _unrank(self.heap, request.file)
@@ -98,12 +98,12 @@ def gdsf(trace: Trace) -> Gdsf:
     return Gdsf(_new_heap(trace), np.empty(trace.files), np.empty(trace.files), np.zeros(1))
 
 
+@forgets_evicted
 class Belady(NamedTuple):
     """The further away a file's next request, the lower its priority. One that has none goes at once."""
 
     heap: Records
     wanted: Floats  # for each request, when its file is next wanted
-    remembers = only_cached
 
     def expired(self, request: Request) -> int:
         file = _lowest(self.heap)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scn._support import NEWER, Bools, Codes, Floats, Ints, inlined, new_lists, put_before, remove, wide
-from scn.caching._store import HIT, NO_FILE, Request, Trace, only_cached, run_policy
+from scn.caching._store import HIT, NO_FILE, Request, Trace, forgets_evicted, run_policy
 
 
 @inlined
@@ -20,10 +20,10 @@ def _take_oldest(queue: Codes) -> int:
     return oldest
 
 
+@forgets_evicted
 class Lru(NamedTuple):
     queue: Codes
     admitted: Bools  # for each request; empty if every miss is
-    remembers = only_cached
 
     def hit(self, request: Request) -> None:
         remove(self.queue, request.file)
@@ -56,12 +56,12 @@ def klru(trace: Trace, k: int) -> Lru:
     return policy
 
 
+@forgets_evicted
 class Fifo(NamedTuple):
     queue: Codes
     ttl: float
     time: Floats  # of each request; empty if nothing expires
     stored_at: Floats  # of each file
-    remembers = only_cached
 
     def expired(self, request: Request) -> int:
         oldest = self.queue[-1, NEWER]
@@ -87,13 +87,13 @@ def expiring(trace: Trace, ttl: float) -> Fifo:
     return Fifo(new_lists(trace.files, 1), float(ttl), time.astype(float), np.empty(trace.files))
 
 
+@forgets_evicted
 class Sieve(NamedTuple):
     """A hand walks from old to new, clears the marks that hits left, and evicts the first unmarked file."""
 
     queue: Codes
     marked: Bools
     hand: Ints  # one number
-    remembers = only_cached
 
     def hit(self, request: Request) -> None:
         self.marked[request.file] = True
@@ -117,11 +117,11 @@ def sieve(trace: Trace) -> Sieve:
     return Sieve(new_lists(trace.files, 1), np.zeros(trace.files, bool), np.array([trace.files]))
 
 
+@forgets_evicted
 class RandomEviction(NamedTuple):
     uniform: Floats  # no more files are evicted than requested, so a draw for each request is enough
     cached: Codes
     counts: Ints  # of the files cached, and of the draws used
-    remembers = only_cached
 
     def evict(self, request: Request) -> int:
         cached, draws = self.counts[0], self.counts[1]
