@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import scn
-from benchmarks.measure import Result, seconds
+from benchmarks.measure import Result, in_turns, seconds
 from benchmarks.peers import numpy_slots, simpy_processes
 
 RATIOS, LOADS = [0, 0.25, 0.5, 0.75, 1], [192, 1024, 2048]
@@ -18,16 +18,18 @@ def run() -> Iterator[Result]:
     peers = ("NumPy loop over slots", numpy_slots, LOADS, 1500), ("SimPy", simpy_processes, LOADS[:1], -np.inf)
     for name, peer, loads, target in peers:
         sweep = partial(scn.sweep, scenario, ["propcaching"], RATIOS, loads, repetitions=200)
-        table, times = sweep(), []
-        ours = seconds(sweep, 5) / len(table)
+        table, ours, theirs = sweep(), [], []
         for row in table[table["repetition"] == 0].itertuples():
             draw = scenario.draw(row.requests, row.storage_ratio)
             cache, answers = scn.propcaching(draw.network, draw.catalog, draw.popularity), []
-            times.append(seconds(lambda: answers.append(peer(draw, cache)), 2))  # noqa: B023
+            times = in_turns([sweep, lambda: answers.append(peer(draw, cache))], 2)  # noqa: B023
             if answers[0] != row.satisfaction:
                 raise AssertionError(f"{name} gives {answers[0]} for {row}")
-        speeds = f"{ours * 1e6:.0f} µs a run against {np.mean(times) * 1e3:,.0f} ms"
-        yield Result(f"{name}, R = {', '.join(map(str, loads))}: {speeds}", np.mean(times) / ours, "x faster", target)
+            ours.append(times[0] / len(table))
+            theirs.append(times[1])
+        speeds = f"{np.mean(ours) * 1e6:.0f} µs a run against {np.mean(theirs) * 1e3:,.0f} ms"
+        ratio = np.mean(theirs) / np.mean(ours)
+        yield Result(f"{name}, R = {', '.join(map(str, loads))}: {speeds}", ratio, "x faster", target)
 
     full = partial(scn.sweep, scenario, requests=range(64, 2049, 64))
     yield Result("32,000 simulations", seconds(full, 2), "CPU-s", at_most=10)

@@ -27,9 +27,8 @@ from scn._support._output import CLAIM_COLUMNS, GROUPS, csv_bytes, staged
 from scn._support._progress import progress, progress_output
 from scn._support._solver import Solution, Status, solve_milp
 from scn._support._structures import (
-    NEWER,
+    LINK,
     NODE,
-    OLDER,
     OUT,
     Codes,
     Record,
@@ -47,9 +46,8 @@ from scn._support._structures import (
 __all__ = [
     "CLAIM_COLUMNS",
     "GROUPS",
-    "NEWER",
+    "LINK",
     "NODE",
-    "OLDER",
     "OUT",
     "Bools",
     "Codes",

@@ -12,7 +12,8 @@ Records = NDArray[np.void]
 Record = Any  # one element of such an array; assigning to its fields changes the array
 Codes = NDArray[np.int32]
 
-# Links are stored in 32 bits. numba's `int` would leave them so, and compile each helper again for that type.
+# Row numbers are stored unsigned, which spares compiled code the test of whether an index counts from the end. This
+# widens one before a call: numba's `int` would keep its type, and compile the helper again for that.
 wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 
@@ -25,29 +26,29 @@ def record(**fields: Any) -> np.dtype[np.void]:
 
 # Circular doubly linked lists. Row k is member k, and the rows after the members head the lists.
 
-NEWER, OLDER = 0, 1  # so a head's NEWER is its list's oldest member, and its OLDER the newest
-OUT = -1  # the NEWER of a member that is in no list
+LINK = record(newer=np.uint32, older=np.uint32)  # so a head's `newer` is its list's oldest member
+OUT = 2**32 - 1  # the `newer` of a member that is in no list
 
 
-def new_lists(members: int, lists: int) -> Codes:
-    links = np.full((members + lists, 2), OUT, np.int32)
+def new_lists(members: int, lists: int) -> Records:
+    links = np.full((members + lists, 2), OUT, np.uint32)
     links[members:] = np.arange(members, members + lists)[:, None]
-    return links
+    return links.ravel().view(LINK)
 
 
 @inlined
-def put_before(links: Codes, node: int, member: int) -> None:
+def put_before(links: Records, node: int, member: int) -> None:
     """Link `member` just on the older side of `node`. Before a head, that makes it the list's newest."""
-    older = links[node, OLDER]
-    links[member, NEWER], links[member, OLDER] = node, older
-    links[older, NEWER] = links[node, OLDER] = member
+    older = links[node].older
+    links[member].newer, links[member].older = node, older
+    links[older].newer = links[node].older = member
 
 
 @inlined
-def remove(links: Codes, member: int) -> None:
-    newer, older = links[member, NEWER], links[member, OLDER]
-    links[newer, OLDER], links[older, NEWER] = older, newer
-    links[member, NEWER] = OUT
+def remove(links: Records, member: int) -> None:
+    newer, older = links[member].newer, links[member].older
+    links[newer].older, links[older].newer = older, newer
+    links[member].newer = OUT
 
 
 # Pairing heaps (Fredman, Sedgewick, Sleator and Tarjan, 1986), by key and then by tie. Unlike `heapq`'s, any number of

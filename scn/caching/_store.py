@@ -21,7 +21,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from scn._support import Codes, Floats, Ints, compiled_in_place, inlined, method, progress, wide
+from scn._support import OUT, Codes, Floats, Ints, compiled_in_place, inlined, method, progress, wide
 
 Policy = TypeVar("Policy")
 
@@ -133,8 +133,8 @@ def run_policy(policy: Any, trace: Trace, name: str = "") -> Replayed:
     """Run one cache from empty."""
     store, outcome = Store.empty(trace.files, np.array([trace.limit])), np.empty(len(trace.file), np.int8)
     if isinstance(policy, tuple):
-        numbers = _Numbers(np.full(trace.files, NO_FILE, np.int32), *np.empty((2, trace.files), np.int32))
-        _run_compiled(store, policy, numbers, trace.file, trace.size, outcome)
+        numbers = _Numbers(np.full(trace.files, OUT, np.uint32), *np.empty((2, trace.files), np.uint32))
+        _run_compiled(store, policy, numbers, trace.file.view(np.uint32), trace.size, outcome)
     else:
         views = Store._make(np.asarray(column).data for column in store)  # Python indexes these faster than arrays
         sizes = trace.size.tolist() or [1.0] * len(outcome)
@@ -148,7 +148,7 @@ class _Numbers(NamedTuple):
     rows of its arrays, which stay in the processor's cache however many files pass through.
     """
 
-    of_file: Codes  # or NO_FILE
+    of_file: Codes  # or OUT
     owner: Codes  # of each number
     free: Codes
 
@@ -161,7 +161,7 @@ def _run_compiled(
     for i in range(len(file)):
         early |= numbers.of_file[file[min(i + 16, len(file) - 1)]]  # reading it early hides the wait for memory
         number = numbers.of_file[file[i]]
-        if number == NO_FILE:
+        if number == OUT:
             if not free and issued >= enough:
                 free = _collect(store, policy, numbers, issued)
                 enough = 2 * (issued - free)
@@ -170,7 +170,6 @@ def _run_compiled(
             else:
                 number, issued = issued, issued + 1
             numbers.of_file[file[i]], numbers.owner[number] = number, file[i]
-        # numba tests each signed index for counting from the end, but can skip that for one that was unsigned.
         request = Request(i, wide(np.uint32(number)), size[i] if len(size) else 1.0)
         outcome[i] = look_up(store, 0, policy, request)
     return early  # or the compiler would leave out those reads
@@ -184,5 +183,5 @@ def _collect(store: Store, policy: Any, numbers: _Numbers, issued: int) -> int:
         numbers.free[free] = number
         free += not (holds(store, 0, number) | _remembers(policy, number))
     for number in numbers.free[:free]:
-        numbers.of_file[numbers.owner[number]] = NO_FILE
+        numbers.of_file[numbers.owner[number]] = OUT
     return free

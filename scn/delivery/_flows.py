@@ -10,11 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from scn._support import (
-    NEWER,
+    LINK,
     NODE,
-    OLDER,
     OUT,
-    Codes,
     Ints,
     Record,
     Records,
@@ -62,11 +60,11 @@ FLOW = record(
     request=int,  # for a transfer, the first request to use it
     volume=float,  # the size of its file
     weight=float,  # it receives this many times its group's rate
-    group=int,
+    group=np.uint32,
     sent=Total,  # its group's totals when it had received nothing
     gained=Total,
-    transfer=int,  # the one that a request waits on, or NONE. For a transfer, the number of its copy
-    next=int,  # a transfer heads the list of the requests that wait on it. Unused flows are in a list too
+    transfer=np.uint32,  # the one that a request waits on, or NONE. For a transfer, the number of its copy
+    next=np.uint32,  # a transfer heads the list of the requests that wait on it. Unused flows are in a list too
     # Its playback, which `_qoe` keeps
     pace=float,
     playback=int,
@@ -93,10 +91,11 @@ GROUP = record(
     gained=Total,  # what was sent, less what was fetched
     least_pace=float,  # the range of the rates at which its members keep pace
     most_pace=float,
-    next=int,  # the next group of its lane
+    next=np.uint32,  # the next group of its lane
 )
 
-STOCK = record(flows=int, spare_flow=int, groups=int, busy=int)  # how many have ever been used, and how many are now
+# How many flows and groups have ever been used, the first flow that is spare again, and how many groups are busy
+STOCK = record(flows=np.uint32, groups=int, spare_flow=np.uint32, busy=int)
 
 
 class Traffic(NamedTuple):
@@ -105,7 +104,7 @@ class Traffic(NamedTuple):
     flows: Records
     groups: Records
     heaps: Records
-    playing: Codes  # two lists for each group: the requests that are ahead of their pace, and those that are not
+    playing: Records  # two lists for each group: the requests that are ahead of their pace, and those that are not
     busy: Ints  # the groups with members, and then the spare ones
     of_lane: Ints  # the first group of each lane
     latest: Ints  # the last flow to join, by a hash of its size and its group
@@ -119,10 +118,10 @@ class Traffic(NamedTuple):
             np.empty(flows + 1, FLOW),
             np.empty(groups, GROUP),
             np.empty(flows + 1 + groups, NODE),
-            np.empty((flows + 1 + 2 * groups, 2), np.int32),
-            np.empty(groups, np.int64),
-            np.zeros(lanes, np.int64),
-            np.zeros(KINDS, np.int64),
+            np.empty(flows + 1 + 2 * groups, LINK),
+            np.empty(groups, np.uint32),
+            np.zeros(lanes, np.uint32),
+            np.zeros(KINDS, np.uint32),
             np.zeros(1, STOCK),
         )
 
@@ -139,7 +138,7 @@ def new_flow(traffic: Traffic, request: int, volume: float, weight: float) -> in
     flow.request, flow.volume, flow.weight = request, volume, weight
     flow.group = flow.transfer = flow.next = NONE
     flow.judged = flow.deadline = 0  # a transfer does not play
-    traffic.playing[f, NEWER] = OUT
+    traffic.playing[f].newer = OUT
     return f
 
 
@@ -210,7 +209,7 @@ def leave(traffic: Traffic, f: int) -> float:
     if not group.members:  # rounding must not leave a load that belongs to nobody
         group.load = 0j
     take_out(traffic.heaps, f)
-    if traffic.playing[f, NEWER] != OUT:
+    if traffic.playing[f].newer != OUT:
         remove(traffic.playing, f)
     return received(traffic.groups, flow)
 
@@ -230,7 +229,7 @@ def _open_group(traffic: Traffic, stage: int, lane: int, leader: int) -> int:
     group.next, traffic.of_lane[lane] = traffic.of_lane[lane], g
     traffic.heaps[len(traffic.flows) + g].child = NONE
     for head in range(playing_list(traffic, g, False), playing_list(traffic, g + 1, False)):
-        traffic.playing[head, NEWER] = traffic.playing[head, OLDER] = head
+        traffic.playing[head].newer = traffic.playing[head].older = head
     return g
 
 

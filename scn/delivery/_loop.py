@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from scn._support import (
-    NEWER,
     Bools,
     Floats,
     Ints,
@@ -257,7 +256,7 @@ def _set_rates(traffic: Traffic, pool: Record, routes: Routes) -> None:
             while group.members and (group.leads or (group.stage == LEVEL and group.air < group.fetch)):
                 f, moved = first_of(traffic, g), True
                 if group.leads:
-                    _follow(traffic, traffic.flows[f].transfer, group.lane, traffic.flows[f].weight)
+                    _follow(traffic, wide(traffic.flows[f].transfer), group.lane, traffic.flows[f].weight)
                 else:
                     join(traffic, f, BEHIND, group.lane, group.leader, leave(traffic, f))
             if moved:
@@ -290,9 +289,9 @@ def _judge_playback(traffic: Traffic, now: int, then: int) -> None:
             if not (group.rate < group.most_pace if ahead else group.rate >= group.least_pace):
                 continue
             head = playing_list(traffic, g, ahead)
-            following = wide(playing[head, NEWER])
+            following = wide(playing[head].newer)
             while following != head:
-                f, flow, following = following, traffic.flows[following], wide(playing[following, NEWER])
+                f, flow, following = following, traffic.flows[following], wide(playing[following].newer)
                 if flow.judged < then:  # or it has just come from the other list
                     judge(flow, received(traffic.groups, flow), group.rate * flow.weight, now, then)
                 if flow.ahead != ahead or not must_keep_pace(flow):
@@ -333,11 +332,11 @@ def _settle(traffic: Traffic, state: Records, fates: Fates, now: int) -> float:
                     join(traffic, f, LEVEL, group.lane, group.leader, has)
                     continue
                 if group.stage == TRANSFER:
-                    state[flow.transfer].complete, waiting = True, flow.next
+                    state[flow.transfer].complete, waiting = True, wide(flow.next)
                     while waiting != NONE:
                         lane = groups[flows[waiting].group].lane
                         join(traffic, waiting, HIT, lane, lane, leave(traffic, waiting))
-                        waiting = flows[waiting].next
+                        waiting = wide(flows[waiting].next)
                 else:
                     fates.finish[flow.request], fates.punctual[flow.request] = now, punctual_slots(flow, now)
                 if group.stage == MISS and group.fetch:  # it fetched all that no other cell sent

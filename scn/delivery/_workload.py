@@ -107,7 +107,8 @@ class Workload:
         fills = Fills(np.zeros(len(copies.file), COPY), _queues(copies, pools), self.catalog.size)
         traffic = Traffic.empty(n + min(n, len(copies.file)), lanes)
         fates = Fates(np.full(n, NEVER), np.zeros(n, np.int64), np.zeros(n), *np.zeros((3, n), bool))
-        usage = Usage(np.append(np.asarray(ends, np.int64), LAST_SLOT), np.zeros((len(ends) + 1, 3)), traced)
+        usage = Usage(np.full(len(ends) + 1, LAST_SLOT), np.zeros((len(ends) + 1, 3)), traced)
+        usage.ends[:-1] = ends
         deliver(pools, self.demand, arrivals, routes, copies, fills, traffic, fates, usage)
         return Outcome(fates, usage.volumes)
 
@@ -127,7 +128,7 @@ class Workload:
 
 def _queues(copies: Copies, pools: Records) -> Ints:
     """The copies to prefetch, by pool. Each pool is told which part is its own."""
-    queue = np.flatnonzero(copies.queued != NOT_IN_TIME)
+    (queue,) = (copies.queued != NOT_IN_TIME).nonzero()
     if len(pools) == 1:
         pools["queue_end"] = len(queue)
         return queue

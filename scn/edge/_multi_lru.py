@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scn._support import (
-    NEWER,
     OUT,
     Bools,
     Codes,
     Floats,
     Ints,
+    Records,
     Seed,
     choice,
     compiled,
@@ -108,7 +108,7 @@ def _serve(
     rule: int,
     q: float,
     coins: np.random.Generator,
-    links: Codes,
+    links: Records,
     room: Ints,
     hit: Bools,
     held: Bools,
@@ -122,7 +122,7 @@ def _serve(
             end = min(end, first + 1)
         holders = closest = 0
         for k in range(end - 1, first - 1, -1):
-            if links[row + station[k], NEWER] != OUT:
+            if links[row + station[k]].newer != OUT:
                 holders, closest = holders + 1, station[k]
                 if held.shape[1]:
                     held[i, k - first] = True
@@ -131,7 +131,7 @@ def _serve(
         if rule in (_ALL, _EVERY):
             for k in range(first, end):
                 m = station[k]
-                if links[row + m, NEWER] != OUT:
+                if links[row + m].newer != OUT:
                     _refresh(links, heads + m, row + m)
                 elif (holders == 0 or rule == _EVERY) and (q == 1 or coins.random() < q):
                     _insert(links, heads + m, row + m, room, m)
@@ -142,17 +142,17 @@ def _serve(
 
 
 @inlined
-def _refresh(links: Codes, head: int, entry: int) -> None:
+def _refresh(links: Records, head: int, entry: int) -> None:
     remove(links, entry)
     put_before(links, head, entry)
 
 
 @inlined
-def _insert(links: Codes, head: int, entry: int, room: Ints, station: int) -> None:
+def _insert(links: Records, head: int, entry: int, room: Ints, station: int) -> None:
     if room[station]:
         room[station] -= 1
     else:
-        remove(links, links[head, NEWER])
+        remove(links, links[head].newer)
     put_before(links, head, entry)
 
 

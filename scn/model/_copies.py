@@ -54,7 +54,7 @@ class Copies(NamedTuple):
     def complete(cls, held: Bools) -> "Copies":
         """Free fills: every copy that a request finds is complete."""
         no_codes, no_slots = np.empty(0, np.int32), np.empty(0, np.int64)
-        return cls(np.where(held, np.int32(COMPLETE), np.int32(NO_COPY)), no_codes, no_codes, no_slots, no_slots)
+        return cls(NO_COPY + held * np.int32(COMPLETE - NO_COPY), no_codes, no_codes, no_slots, no_slots)
 
 
 def copies_of(seen: Seen, files: int, complete: CellFiles, changes: Changes) -> Copies:

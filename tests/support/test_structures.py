@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scn._support import NEWER, NODE, OUT, first, new_lists, push, put_before, remove, take_out
+from scn._support import NODE, OUT, first, new_lists, push, put_before, remove, take_out
 
 
 def test_heaps_that_share_an_array_each_give_their_least_member():
@@ -31,8 +31,8 @@ def test_a_list_keeps_its_order():
         if member in plain:
             remove(links, member)
             plain.remove(member)
-            assert links[member, NEWER] == OUT
+            assert links[member].newer == OUT
         else:
             put_before(links, 10, member)
             plain.append(member)
-        assert [links[node, NEWER] for node in [10, *plain]] == [*plain, 10]
+        assert [links[node].newer for node in [10, *plain]] == [*plain, 10]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scn._support import NEWER, Bools, Codes, Floats, Records, inlined, new_lists, put_before, record, remove, wide
+from scn._support import Bools, Floats, Records, inlined, new_lists, put_before, record, remove, wide
 from scn.caching._store import Request, Trace
 
 NOWHERE = 0  # queues are numbered from 1
@@ -14,7 +14,7 @@ _FILE = record(volume=float, queue=np.uint8, uses=np.uint8)
 class Queues(NamedTuple):
     """Each file is in one queue at most. Queues are measured in volume, so that sizes may differ."""
 
-    links: Codes
+    links: Records
     files: Records
     volume: Floats
 
@@ -25,7 +25,7 @@ class Queues(NamedTuple):
 
 @inlined
 def _oldest(queues: Queues, queue: int) -> int:
-    return wide(queues.links[len(queues.files) + queue, NEWER])
+    return wide(queues.links[len(queues.files) + queue].newer)
 
 
 @inlined

@@ -4,25 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scn._support import NEWER, Bools, Codes, Floats, Ints, inlined, new_lists, put_before, remove, wide
+from scn._support import Bools, Codes, Floats, Ints, Records, inlined, new_lists, put_before, remove, wide
 from scn.caching._store import HIT, NO_FILE, Request, Trace, forgets_evicted, run_policy
 
 
 @inlined
-def _append(queue: Codes, file: int) -> None:
+def _append(queue: Records, file: int) -> None:
     put_before(queue, len(queue) - 1, file)
 
 
 @inlined
-def _take_oldest(queue: Codes) -> int:
-    oldest = wide(queue[-1, NEWER])
+def _take_oldest(queue: Records) -> int:
+    oldest = wide(queue[-1].newer)
     remove(queue, oldest)
     return oldest
 
 
 @forgets_evicted
 class Lru(NamedTuple):
-    queue: Codes
+    queue: Records
     admitted: Bools  # for each request; empty if every miss is
 
     def hit(self, request: Request) -> None:
@@ -58,13 +58,13 @@ def klru(trace: Trace, k: int) -> Lru:
 
 @forgets_evicted
 class Fifo(NamedTuple):
-    queue: Codes
+    queue: Records
     ttl: float
     time: Floats  # of each request; empty if nothing expires
     stored_at: Floats  # of each file
 
     def expired(self, request: Request) -> int:
-        oldest = self.queue[-1, NEWER]
+        oldest = self.queue[-1].newer
         if len(self.time) == 0 or oldest == len(self.stored_at):  # the queue's own head means that it is empty
             return NO_FILE
         return _take_oldest(self.queue) if self.time[request.number] - self.stored_at[oldest] >= self.ttl else NO_FILE
@@ -91,7 +91,7 @@ def expiring(trace: Trace, ttl: float) -> Fifo:
 class Sieve(NamedTuple):
     """A hand walks from old to new, clears the marks that hits left, and evicts the first unmarked file."""
 
-    queue: Codes
+    queue: Records
     marked: Bools
     hand: Ints  # one number
 
@@ -103,8 +103,8 @@ class Sieve(NamedTuple):
         while file == head or self.marked[file]:
             if file != head:
                 self.marked[file] = False
-            file = self.queue[file, NEWER]
-        self.hand[0] = self.queue[file, NEWER]
+            file = self.queue[file].newer
+        self.hand[0] = self.queue[file].newer
         remove(self.queue, file)
         return file
 
