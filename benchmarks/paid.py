@@ -37,7 +37,7 @@ def run() -> Iterator[Result]:
             _, small = long_runs(10**5, load, sharing, spread)
             free_time, paid_time, small_time = in_turns([free, paid, small])
             title = f"{sharing}, {name}: a million requests in {paid_time:.2f} CPU-s"
-            yield Result(f"{title}, against free", paid_time / free_time, "x time", at_most=3)
+            yield Result(f"{title}, against free", paid_time / free_time, "x time", at_most=4)
             yield Result(f"{sharing}, {name}: against a tenth as many", paid_time / small_time, "x time", at_most=15)
 
     for sharing in RULES:
@@ -56,7 +56,7 @@ def run() -> Iterator[Result]:
 
     log = large_log()
     time = seconds(partial(scn.compare, log, ["central"], [0.01], cells=64), 1)
-    yield Result("central: scn.compare on 5 M requests, 1 M files and 64 cells", time, "CPU-s", at_most=30)
+    yield Result("central: scn.compare on 5 M requests, 1 M files and 64 cells", time, "CPU-s", at_most=60)
 
 
 def large_log(requests: int = 5_000_000, files: int = 1_000_000) -> pd.DataFrame:

@@ -65,16 +65,24 @@ def first(heaps: Records, head: int) -> int:
 
 
 @inlined
-def push(heaps: Records, head: int, member: int, key: float, tie: float, after: int) -> None:
-    """`after` is a hint: 0, or a row that is in no other heap. Members that come in order then simply queue up."""
-    node, above = heaps[member], heaps[after]
+def push(heaps: Records, head: int, member: int, key: float, tie: float, near: int) -> None:
+    """`near` is 0, or a hint: a row that is in no other heap, and whose key may be close.
+
+    The member goes below the first row that does not come after it, in a few steps up from there. So members that come
+    in order simply queue up, and those with close keys stay together, which keeps a heap of millions fast.
+    """
+    node, above = heaps[member], np.uint32(near)
     node.key, node.tie, node.child = key, tie, 0
-    if after and above.previous and not _precedes(node, above):
-        _adopt(heaps, np.uint32(after), np.uint32(member))
-    else:
-        top = heaps[head].child
-        top = _meld(heaps, top, np.uint32(member)) if top else np.uint32(member)
-        heaps[head].child, heaps[top].previous, heaps[top].sibling = top, head, 0
+    for _ in range(8):
+        if not above or above == head or not heaps[above].previous:
+            break
+        if not _precedes(node, heaps[above]):
+            _adopt(heaps, above, np.uint32(member))
+            return
+        above = heaps[above].previous
+    top = heaps[head].child
+    top = _meld(heaps, np.uint32(member), top) if top else np.uint32(member)
+    heaps[head].child, heaps[top].previous, heaps[top].sibling = top, head, 0
 
 
 @inlined

@@ -18,7 +18,7 @@ from scn._support import (
     Floats,
     Ints,
     Records,
-    compiled,
+    compiled_in_place,
     first,
     inlined,
     push,
@@ -218,7 +218,7 @@ def _best_first(scheduler: _Scheduler) -> CellFiles:
     )
 
 
-@compiled
+@compiled_in_place
 def _fill_in_values(counts: _Counts, copies: Records, values: Floats) -> None:
     for k in range(len(copies)):
         values[k] = _value(counts, wide(copies[k].cell), wide(copies[k].file))
@@ -239,7 +239,7 @@ def _schedule(scheduler: _Scheduler, store: Store, trial: Trial, requests: Reque
         yield Changes._make(column[:made].copy() for column in changes)
 
 
-@compiled
+@compiled_in_place
 def _run(
     scheduler: _Scheduler,
     store: Store,

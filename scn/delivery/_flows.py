@@ -23,6 +23,7 @@ from scn._support import (
     record,
     remove,
     take_out,
+    wide,
 )
 from scn.delivery._qoe import ENOUGH, must_keep_pace
 
@@ -107,7 +108,7 @@ class Traffic(NamedTuple):
     playing: Records  # two lists for each group: the requests that are ahead of their pace, and those that are not
     busy: Ints  # the groups with members, and then the spare ones
     of_lane: Ints  # the first group of each lane
-    latest: Ints  # the last flow to join, by a hash of its size and its group
+    latest: Ints  # the last flow of each kind to join a group
     stock: Records  # one record
 
     @classmethod
@@ -187,17 +188,22 @@ def join(traffic: Traffic, f: int, stage: int, lane: int, leader: int, has: floa
     total, lacks = group.sent, flow.volume * ENOUGH - has
     if stage == BEHIND:
         total, lacks = group.gained, lacks - (flow.volume - received(traffic.groups, traffic.flows[flow.transfer]))
-    due = add(total, lacks / flow.weight)
-    # Files of one size are due in the order in which they come, so the last of them is a good hint to the heap.
-    kind = (np.float64(flow.volume).view(np.int64) + g) % KINDS
-    last, traffic.latest[kind] = traffic.latest[kind], f
-    hint = last if traffic.flows[last].group == g else NONE
-    push(traffic.heaps, len(traffic.flows) + g, f, due.real, due.imag, hint)
+    due = add(total, lacks / flow.weight) if stage != LEVEL else 0j  # those that are level wait for their transfers
+    push(traffic.heaps, len(traffic.flows) + g, f, due.real, due.imag, _last_alike(traffic, f) * (stage != LEVEL))
 
     if must_keep_pace(flow):
         pace = flow.pace / flow.weight
         group.least_pace, group.most_pace = min(group.least_pace, pace), max(group.most_pace, pace)
         put_before(traffic.playing, playing_list(traffic, g, flow.ahead), f)
+
+
+@inlined
+def _last_alike(traffic: Traffic, f: int) -> int:
+    """The last flow of about this size to join the same group, or NONE. It is due at about the same time."""
+    flow = traffic.flows[f]
+    kind = ((np.float64(flow.volume).view(np.int64) >> 44) + 997 * wide(flow.group)) % KINDS  # a hash of both
+    last, traffic.latest[kind] = wide(traffic.latest[kind]), f
+    return last if last != NONE and traffic.flows[last].group == flow.group else NONE
 
 
 @inlined

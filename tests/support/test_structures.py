@@ -18,7 +18,8 @@ def test_heaps_that_share_an_array_each_give_their_least_member():
                 del where[member]
             else:
                 where[member] = head, float(rng.integers(5)), float(-step)
-                push(heaps, head, member, *where[member][1:])
+                hints = [row for row in range(41) if row not in where or where[row][0] == head]
+                push(heaps, head, member, *where[member][1:], rng.choice(hints) * (seed % 2))
             for head in heads:
                 members = [member for member in where if where[member][0] == head]
                 assert first(heaps, head) == min(members, key=where.get, default=0)
