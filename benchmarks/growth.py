@@ -17,8 +17,10 @@ _CASES = {
 }
 
 
-def _measure(code: str, repeats: int) -> tuple[float, float]:
-    printed, memory = in_fresh_process(f"{_SET_UP}{code}\nprint(seconds(work, {repeats}))")
+def _measure(code: str, repeats: int, calls: int = 1) -> tuple[float, float]:
+    """The least, over `repeats`, of the mean time of so many `calls`; and the peak memory."""
+    timing = f"print(seconds(lambda: [work() is None for _ in range({calls})], {repeats}) / {calls})"
+    printed, memory = in_fresh_process(f"{_SET_UP}{code}\n{timing}")
     return float(printed[-1]), memory
 
 
@@ -29,9 +31,10 @@ def _growth(name: str, small: tuple[float, float], large: tuple[float, float]) -
 
 def run() -> Iterator[Result]:
     for name, code in _CASES.items():
-        yield from _growth(
-            name, _measure(code.format(k=1), 3), _measure(code.format(k=10), 1 if "sweep" in name else 3)
-        )
+        if "sweep" in name:
+            yield from _growth(name, _measure(code.format(k=1), 3), _measure(code.format(k=10), 1))
+        else:  # ten short calls last as long as one long one, and so meet as many of the machine's slow spells
+            yield from _growth(name, _measure(code.format(k=1), 3, 10), _measure(code.format(k=10), 3))
     writers = {
         "CSV: 10 to 100 M rows": lambda path, weeks: write_csv(path, 10**7, False, weeks),
         "Common Log Format: 1 to 10 M lines": lambda path, weeks: write_weblog(path, 10**6, weeks),

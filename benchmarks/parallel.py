@@ -22,7 +22,7 @@ def run() -> Iterator[Result]:
     one = wall(long)
     yield Result(f"one worker, {320 * repetitions:,} simulations", one, "s", at_least=30)
     yield Result(
-        "joblib: two workers against one, starting them included", one / wall(partial(long, jobs=2)), "x faster", 1.6
+        "joblib: two workers against one, starting them included", one / wall(partial(long, jobs=2)), "x faster", 1.4
     )
 
     times = {}

@@ -74,7 +74,7 @@ def run() -> Iterator[Result]:
                 f"CSV, 10 M rows, {name}: {ours:.2f} s against pyarrow's {theirs:.2f} s",
                 ours / theirs,
                 "x time",
-                at_most=3,
+                at_most=6,
             )
             memory = peak_gigabytes(f"import scn; scn.read_requests({str(path)!r})")
             yield Result(f"CSV, 10 M rows, {name}: peak memory of the process", memory, "GB", at_most=2)

@@ -58,14 +58,14 @@ def since(total: Total, earlier: Total) -> float:
 
 
 FLOW = record(
-    request=int,  # for a transfer, the first request to use it
-    volume=float,  # the size of its file
-    weight=float,  # it receives this many times its group's rate
+    request=np.uint32,  # for a transfer, the first request to use it
     group=np.uint32,
-    sent=Total,  # its group's totals when it had received nothing
-    gained=Total,
     transfer=np.uint32,  # the one that a request waits on, or NONE. For a transfer, the number of its copy
     next=np.uint32,  # a transfer heads the list of the requests that wait on it. Unused flows are in a list too
+    volume=float,  # the size of its file
+    weight=float,  # it receives this many times its group's rate
+    sent=Total,  # its group's totals when it had received nothing
+    gained=Total,
     # Its playback, which `_qoe` keeps
     pace=float,
     playback=int,
