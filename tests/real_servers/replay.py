@@ -1,0 +1,56 @@
+"""Send traffic through a real cache in real time, and keep what the client, the cache and the origin each saw."""
+
+import asyncio
+import time
+from typing import NamedTuple
+
+import pandas as pd
+
+from tests.real_servers.origin import HOST, NUMBER, Fetch, Origin, head, read_head
+
+LONGEST = 120  # seconds for one response
+
+
+class Run(NamedTuple):
+    log: str  # as the server wrote it
+    requests: pd.DataFrame  # in order: start, seconds, status, bytes, origin_fetches and origin_bytes
+    fetches: pd.DataFrame  # as the origin counted them: request, status and bytes
+
+
+def replay(server, traffic, rate=None):
+    """Run `traffic` through a `server` that starts empty, from an origin limited to `rate` bytes a second."""
+    return asyncio.run(_replay(server, traffic, rate))
+
+
+async def _replay(server, traffic, rate):
+    origin = Origin(traffic.files, rate)
+    async with origin.listening() as port:
+        with server.running(port, traffic.requests[-1].time):
+            answers = await _ask_all(server.port, traffic.requests)
+            log = await asyncio.to_thread(server.log, len(answers))  # the origin may still have a refresh to answer
+    requests = pd.DataFrame(answers, columns=["start", "seconds", "status", "bytes"])
+    fetches = pd.DataFrame(origin.fetches, columns=Fetch._fields)
+    caused = fetches.groupby("request")["bytes"].agg(origin_fetches="size", origin_bytes="sum")
+    return Run(log, requests.join(caused.reindex(requests.index, fill_value=0)), fetches)
+
+
+async def _ask_all(port, requests):
+    """Make each request at its time, whether or not the earlier ones have been answered."""
+    zero, asked = time.monotonic(), []
+    for number, request in enumerate(requests):
+        await asyncio.sleep(zero + request.time - time.monotonic())
+        asked.append(asyncio.create_task(asyncio.wait_for(_ask(port, number, request, zero), LONGEST)))
+    return await asyncio.gather(*asked)
+
+
+async def _ask(port, number, request, zero):
+    start = time.monotonic()
+    reader, writer = await asyncio.open_connection(HOST, port)
+    try:
+        headers = {"Host": "example.org", "Connection": "close", NUMBER: number} | request.headers
+        writer.write(head(f"GET {request.url} HTTP/1.1", headers))
+        (_, status, *_), answer = await read_head(reader)
+        body = await reader.readexactly(0 if status == "304" else int(answer["content-length"]))
+    finally:
+        writer.close()
+    return start - zero, time.monotonic() - start, int(status), len(body)
