@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, closing, suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -58,13 +58,13 @@ class Origin:
             server.close()
 
     async def _answer(self, reader, writer):
-        with suppress(ConnectionError, asyncio.IncompleteReadError):
+        # A fetch that the cache has abandoned is cancelled when the replay ends.
+        with closing(writer), suppress(ConnectionError, asyncio.IncompleteReadError, asyncio.CancelledError):
             (_, url, _), asked = await read_head(reader)
             status, size, headers = self._response(url, asked)
             self.fetches.append(Fetch(int(asked[NUMBER]), status, size))
             writer.write(head(f"HTTP/1.1 {status} -", headers | {"Connection": "close"}))
             await self._send(writer, size)
-        writer.close()
 
     def _response(self, url, asked):
         """The status, the size of the body, and the headers."""

@@ -1,7 +1,9 @@
 """Send traffic through a real cache in real time, and keep what the client, the cache and the origin each saw."""
 
 import asyncio
+import math
 import time
+from contextlib import closing, suppress
 from typing import NamedTuple
 
 import pandas as pd
@@ -13,7 +15,7 @@ LONGEST = 120  # seconds for one response
 
 class Run(NamedTuple):
     log: str  # as the server wrote it
-    requests: pd.DataFrame  # in order: start, seconds, status, bytes, origin_fetches and origin_bytes
+    requests: pd.DataFrame  # in order: start, seconds (inf if it failed), status, bytes, origin_fetches, origin_bytes
     fetches: pd.DataFrame  # as the origin counted them: request, status and bytes
 
 
@@ -44,13 +46,13 @@ async def _ask_all(port, requests):
 
 
 async def _ask(port, number, request, zero):
-    start = time.monotonic()
+    start, status, received, whole = time.monotonic(), 0, 0, False
     reader, writer = await asyncio.open_connection(HOST, port)
-    try:
-        headers = {"Host": "example.org", "Connection": "close", NUMBER: number} | request.headers
-        writer.write(head(f"GET {request.url} HTTP/1.1", headers))
-        (_, status, *_), answer = await read_head(reader)
-        body = await reader.readexactly(0 if status == "304" else int(answer["content-length"]))
-    finally:
-        writer.close()
-    return start - zero, time.monotonic() - start, int(status), len(body)
+    headers = {"Host": "example.org", "Connection": "close", NUMBER: number} | request.headers
+    writer.write(head(f"GET {request.url} HTTP/1.1", headers))
+    with closing(writer), suppress(ConnectionError, asyncio.IncompleteReadError):  # an overloaded cache may give up
+        (_, code, *_), answer = await read_head(reader)
+        status = int(code)
+        received = len(await reader.readexactly(0 if status == 304 else int(answer["content-length"])))
+        whole = status < 500
+    return start - zero, time.monotonic() - start if whole else math.inf, status, received
