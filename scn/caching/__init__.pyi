@@ -1,4 +1,7 @@
 from ._che import che as che
+from ._freshness import HELD as HELD
+from ._freshness import Freshness as Freshness
+from ._freshness import check_freshness as check_freshness
 from ._greedy import expected_hit_ratio as expected_hit_ratio
 from ._greedy import greedy_caching as greedy_caching
 from ._greedy import hit_ratio_bound as hit_ratio_bound

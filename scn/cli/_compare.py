@@ -85,4 +85,5 @@ def _findings(comparison: "Comparison", everything: bool) -> str:
     if everything:
         tables += [*storage_tables(comparison).values(), cells_table(comparison)]
     answer = output.paragraph(printable(comparison.advice))
-    return "\n\n".join([output.model(comparison.settings), answer, *map(output.table, tables)])
+    checked = [output.paragraph(str(comparison.check))] if comparison.check else []
+    return "\n\n".join([output.model(comparison.settings), *checked, answer, *map(output.table, tables)])

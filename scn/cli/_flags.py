@@ -33,6 +33,7 @@ _NETWORK = (
     "fill",
     "startup",
     "capacities",
+    "server",
 )
 
 
@@ -40,9 +41,17 @@ def declare_network(parser: argparse.ArgumentParser, backhaul: bool = True) -> N
     add = parser.add_argument_group(
         "the network", "A RATE is like 20Mbit/s or 2.5MB/s; a bare number is bytes per second."
     ).add_argument
-    add("--cells", type=int, metavar="N", help="hash users into N cells (default: the log's own cells, or else 4)")
+    add(
+        "--server",
+        nargs="+",
+        metavar="WORD",
+        help="apply the rules of nginx or varnish, with any settings in its own words: --server nginx inactive=1d",
+    )
+    add(
+        "--cells", type=int, metavar="N", help="hash users into N cells (default: the log's own; or 4, 1 with --server)"
+    )
     add("--capacities", metavar="FILE", help="a table of each cell's own backhaul or wireless; use with --sharing link")
-    add("--slot", metavar="TIME", help="the length of a slot, such as 100ms (default: 1s)")
+    add("--slot", metavar="TIME", help="the length of a slot, such as 100ms, or auto (default: 1s; auto with --server)")
     if backhaul:
         add("--backhaul", metavar="RATE", help="the backhaul of all cells together (default: the log's mean demand)")
     add("--wireless", metavar="RATE", help="the wireless capacity of all cells together (default: 8 times the demand)")
@@ -116,7 +125,8 @@ def storage(values: Sequence[str] | None) -> list[float | str] | None:
 
 
 def network_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {name: value for name in _NETWORK if (value := getattr(arguments, name, None)) is not None}
+    options = {name: value for name in _NETWORK if (value := getattr(arguments, name, None)) is not None}
+    return options | ({"server": " ".join(options["server"])} if "server" in options else {})
 
 
 def read_log(arguments: argparse.Namespace) -> Any:

@@ -109,7 +109,7 @@ def _scenario(arguments: argparse.Namespace, options: dict[str, Any]) -> Any:
 
     if misplaced := [
         name
-        for name in ("slot", "wireless", "bitrate", "file_size", "learn", "startup", "capacities")
+        for name in ("slot", "wireless", "bitrate", "file_size", "learn", "startup", "capacities", "server")
         if name in options
     ]:
         raise ValueError(

@@ -62,7 +62,7 @@ FLOW = record(
     group=np.uint32,
     transfer=np.uint32,  # the one that a request waits on, or NONE. For a transfer, the number of its copy
     next=np.uint32,  # a transfer heads the list of the requests that wait on it. Unused flows are in a list too
-    volume=float,  # the size of its file
+    volume=float,  # the size of its file; or for a part of a file that is still on its way, how far that reaches
     weight=float,  # it receives this many times its group's rate
     sent=Total,  # its group's totals when it had received nothing
     gained=Total,
@@ -188,7 +188,9 @@ def join(traffic: Traffic, f: int, stage: int, lane: int, leader: int, has: floa
     total, lacks = group.sent, flow.volume * ENOUGH - has
     if stage == BEHIND:
         total, lacks = group.gained, lacks - (flow.volume - received(traffic.groups, traffic.flows[flow.transfer]))
-    due = add(total, lacks / flow.weight) if stage != LEVEL else 0j  # those that are level wait for their transfers
+    due = add(total, lacks / flow.weight)
+    if stage == LEVEL and flow.volume == traffic.flows[flow.transfer].volume:  # its transfer will end its wait
+        due = complex(np.inf, 0.0)
     push(traffic.heaps, len(traffic.flows) + g, f, due.real, due.imag, _last_alike(traffic, f) * (stage != LEVEL))
 
     if must_keep_pace(flow):

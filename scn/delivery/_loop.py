@@ -7,8 +7,6 @@ It jumps over each *stretch* in which no rate changes: up to the next arrival, f
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from scn._support import (
     Bools,
     Floats,
@@ -22,6 +20,7 @@ from scn._support import (
     remove,
     wide,
 )
+from scn.delivery._fills import DUST, Fills, prefetch
 from scn.delivery._flows import (
     BEHIND,
     HIT,
@@ -29,7 +28,6 @@ from scn.delivery._flows import (
     MISS,
     NONE,
     TRANSFER,
-    Total,
     Traffic,
     add,
     close_empty_groups,
@@ -56,8 +54,6 @@ from scn.delivery._qoe import (
 from scn.delivery._sharing import ADMISSION, ADMITTED, Routes, admits, share, transfers_in
 from scn.model import COMPLETE, NO_COPY, Copies
 
-DUST = 1e-12  # an amount this small beside its source is rounding, and counts as nothing
-
 # A *pool* is a backhaul, with the requests that compete for it and its prefetch queue. Pools do not affect each other.
 POOL = record(
     rule=int,
@@ -72,19 +68,12 @@ POOL = record(
     queue_end=int,
 )
 
-COPY = record(prefetched=Total, transfer=np.int32, complete=bool, taken=bool)
-
 
 class Arrivals(NamedTuple):
     order: Ints  # the requests by pool, and then by time
     lane: Ints  # of each request
     can_fetch: Bools  # whether it has a link to a backhaul
-
-
-class Fills(NamedTuple):
-    state: Records  # of each copy
-    queue: Ints  # the copies to prefetch, by pool and then in their order
-    file_size: Floats
+    reach: Floats  # how much of its copy must have come before it can finish: less than all, if it wants only a part
 
 
 class Fates(NamedTuple):
@@ -157,7 +146,7 @@ def deliver(
             while now < then and pool.queue_head < pool.queue_end:
                 stop = then - 1 if unused and now < then - 1 else then
                 spare = pool.backhaul - inflow + (unused if stop == then else 0.0)
-                volumes[PREFETCHED] += _prefetch(pool, copies, fills, now, stop, spare)
+                volumes[PREFETCHED] += prefetch(pool, copies, fills, now, stop, spare)
                 now = stop
             pool.now = then
         end = pool.now
@@ -197,14 +186,21 @@ def _arrive(
     f = new_flow(traffic, i, size, weight)
     begin_playback(flows[f], demand, i)
     stage, leader = HIT if hit and not pool.all_send else MISS, lane
+    sent = 0.0
     if c >= 0:
+        whole = fills.file_size[copies.file[c]]
         if t == NONE:
-            t = fills.state[c].transfer = new_flow(traffic, i, size, weight)
-            flows[t].transfer, fates.fetched[i] = c, size - has
+            t = fills.state[c].transfer = new_flow(traffic, i, whole, weight)
+            flows[t].transfer, fates.fetched[i] = c, whole - has
             join(traffic, t, TRANSFER, lane, lane, has)
-        flows[f].transfer, flows[f].next, flows[t].next = t, flows[t].next, f
-        stage, leader = BEHIND if has > size * (1 - ENOUGH) else LEVEL, groups[flows[t].group].lane
-    join(traffic, f, stage, lane, leader, 0.0)
+        if size < whole and has >= arrivals.reach[i] * ENOUGH:  # the part that it wants is there
+            stage = HIT
+        else:
+            flows[f].transfer, flows[f].next, flows[t].next = t, flows[t].next, f
+            stage, leader = BEHIND if has > size * (1 - ENOUGH) else LEVEL, groups[flows[t].group].lane
+            if size < whole:  # it only has to wait for the transfer to pass the end of its part
+                stage, flows[f].volume, sent = LEVEL, arrivals.reach[i], has
+    join(traffic, f, stage, lane, leader, sent)
     return f
 
 
@@ -230,11 +226,12 @@ def _follow(traffic: Traffic, t: int, leader: int, weight: float) -> None:
     f = t
     while f != NONE:
         flow = traffic.flows[f]
-        has, group = leave(traffic, f), traffic.groups[flow.group]
-        if f == t:
-            flow.weight = weight
-        join(traffic, f, group.stage, leader if f == t else group.lane, leader, has)
-        f = flow.next
+        if flow.group != NONE:
+            has, group = leave(traffic, f), traffic.groups[flow.group]
+            if f == t:
+                flow.weight = weight
+            join(traffic, f, group.stage, leader if f == t else group.lane, leader, has)
+        f = wide(flow.next)
 
 
 @inlined
@@ -272,7 +269,7 @@ def _end_of_stretch(traffic: Traffic, now: int, latest: int) -> int:
     for g in traffic.busy[: traffic.stock[0].busy]:
         group = traffic.groups[g]
         speed = group.rate - group.fetch if group.stage == BEHIND else group.rate
-        if speed > 0 and group.stage != LEVEL:  # those that are level finish with their transfers
+        if speed > 0:
             slots = min(slots, still_to_go(traffic, g) / speed)
     if not slots < float(LAST_SLOT - now):
         raise ValueError("delivery would outlast 2**62 slots: size is too large for the wireless or backhaul rates")
@@ -321,7 +318,7 @@ def _settle(traffic: Traffic, state: Records, fates: Fates, now: int) -> float:
     for transfers in (True, False):  # transfers first, since their requests may be due too
         for g in traffic.busy[: traffic.stock[0].busy]:
             group = groups[g]
-            if (group.stage == TRANSFER) != transfers or group.stage == LEVEL:
+            if (group.stage == TRANSFER) != transfers:
                 continue
             while group.members and still_to_go(traffic, g) <= 0:
                 f = first_of(traffic, g)
@@ -332,13 +329,13 @@ def _settle(traffic: Traffic, state: Records, fates: Fates, now: int) -> float:
                     join(traffic, f, LEVEL, group.lane, group.leader, has)
                     continue
                 if group.stage == TRANSFER:
-                    state[flow.transfer].complete, waiting = True, wide(flow.next)
-                    while waiting != NONE:
-                        lane = groups[flows[waiting].group].lane
-                        join(traffic, waiting, HIT, lane, lane, leave(traffic, waiting))
-                        waiting = wide(flows[waiting].next)
+                    state[flow.transfer].complete = True
+                    _release(traffic, f)
                 else:
                     fates.finish[flow.request], fates.punctual[flow.request] = now, punctual_slots(flow, now)
+                if group.stage == LEVEL:  # it had its part, but stays in its transfer's list
+                    flow.group = NONE
+                    continue
                 if group.stage == MISS and group.fetch:  # it fetched all that no other cell sent
                     from_caches = since(group.gained, flow.gained) - beyond * (group.cached / group.rate)
                     fates.fetched[flow.request] = flow.volume - from_caches
@@ -350,27 +347,14 @@ def _settle(traffic: Traffic, state: Records, fates: Fates, now: int) -> float:
 
 
 @inlined
-def _prefetch(pool: Record, copies: Copies, fills: Fills, slot: int, end: int, rate: float) -> float:
-    """Give `rate` in each slot from `slot` up to `end` to the queue, one copy after another. Returns the volume."""
-    moved = used = 0.0  # `used` is of the current slot's volume
-    while slot < end and pool.queue_head < pool.queue_end and rate > pool.backhaul * DUST:
-        c = fills.queue[pool.queue_head]
-        copy, queued, dropped = fills.state[c], copies.queued[c], copies.dropped[c]
-        if copy.complete or copy.taken or dropped <= slot:
-            pool.queue_head += 1
-            continue
-        if queued > slot:
-            slot, used = queued, 0.0
-            continue
-        size, stop = fills.file_size[copies.file[c]], min(end, dropped)
-        lacking, available = since(complex(size), copy.prefetched), rate * (stop - slot) - used
-        copy.complete = available >= lacking - size * DUST
-        volume = lacking if copy.complete else available
-        copy.prefetched, moved = add(copy.prefetched, volume), moved + volume
-        if copy.complete:
-            used += volume
-            whole = math.floor(min(used * (1 + DUST) / rate + DUST, stop - slot))
-            slot, used = slot + whole, max(used - whole * rate, 0.0)
+def _release(traffic: Traffic, t: int) -> None:
+    """Transfer t is complete, so the requests that still wait on it go on as hits."""
+    following = wide(traffic.flows[t].next)
+    while following != NONE:
+        f, flow = following, traffic.flows[following]
+        following = wide(flow.next)
+        if flow.group == NONE:
+            end_flow(traffic, f)
         else:
-            slot, used = stop, 0.0
-    return moved
+            lane = traffic.groups[flow.group].lane
+            join(traffic, f, HIT, lane, lane, leave(traffic, f))

@@ -8,8 +8,9 @@ import numpy as np
 
 from scn._support import Bools, Floats, Ints, Records, compiled
 from scn.delivery._bound import most_satisfied
+from scn.delivery._fills import COPY, Fills
 from scn.delivery._flows import Traffic
-from scn.delivery._loop import COPY, FETCHED, POOL, PREFETCHED, Arrivals, Fates, Fills, Usage, deliver
+from scn.delivery._loop import FETCHED, POOL, PREFETCHED, Arrivals, Fates, Usage, deliver
 from scn.delivery._qoe import LAST_SLOT, NEVER, Demand
 from scn.delivery._sharing import NO_ROUTES, SHARING, check_links, find_routes
 from scn.model import COMPLETE, NOT_IN_TIME, Catalog, Copies, Network, Requests, group_by, links_of, with_backhaul
@@ -58,12 +59,21 @@ class Workload:
     """Requests sorted by time, on a network whose storage no longer matters."""
 
     def __init__(
-        self, network: Network, catalog: Catalog, requests: Requests, sharing: str, source: str, startup: int = 0
+        self,
+        network: Network,
+        catalog: Catalog,
+        requests: Requests,
+        sharing: str,
+        source: str,
+        startup: int = 0,
+        parts: tuple[Floats, Floats] | None = None,
     ) -> None:
+        """Requests may be for `parts` of files: how much each is sent, and how far into its file that reaches."""
         if len(requests.time) > _MOST_REQUESTS:
             raise ValueError(f"requests holds {len(requests.time):,} rows; the limit is {_MOST_REQUESTS:,}")
         self.catalog, self.requests, self.sharing, self.source = catalog, requests, sharing, source
-        self.demand = Demand.of(requests.time, catalog.size[requests.file], catalog.bitrate[requests.file], startup)
+        size, self._reach = parts or 2 * (catalog.size[requests.file],)
+        self.demand = Demand.of(requests.time, size, catalog.bitrate[requests.file], startup)
         self._lay_out(network)
 
     def _lay_out(self, network: Network) -> None:
@@ -79,7 +89,7 @@ class Workload:
         backhaul = network.backhaul[links.cell] if self.sharing == "link" else network.total_backhaul
         can_fetch = np.any((links.rate > 0) & (backhaul > 0), axis=1)[user]
         self.network, self._pools = network, pools
-        self._arrivals = Arrivals(order, np.zeros(len(user), np.int64), can_fetch)
+        self._arrivals = Arrivals(order, np.zeros(len(user), np.int64), can_fetch, self._reach)
 
     def with_backhaul(self, total: float) -> "Workload":
         """The same requests with `total` backhaul, divided among the cells as it is now."""
@@ -110,6 +120,8 @@ class Workload:
         usage = Usage(np.full(len(ends) + 1, LAST_SLOT), np.zeros((len(ends) + 1, 3)), traced)
         usage.ends[:-1] = ends
         deliver(pools, self.demand, arrivals, routes, copies, fills, traffic, fates, usage)
+        if len(copies.stale):
+            fates.hit[copies.stale] = fates.delayed[copies.stale] = False
         return Outcome(fates, usage.volumes)
 
     def bound(self, held: Bools | Copies) -> float:

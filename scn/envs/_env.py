@@ -96,6 +96,8 @@ def _source(given: Any, requests: int | None, options: dict[str, Any]) -> Scenar
     if isinstance(given, pd.DataFrame):
         if requests is not None:
             raise ValueError("requests is for a scenario: a log has its own")
+        if "server" in options:
+            raise ValueError("server is no option of an environment")
         return log_model(given, options, "an environment")
     if not isinstance(given, Scenario):
         raise TypeError(f"scenario must be a Scenario, or a log from read_requests; got {type(given).__name__}")

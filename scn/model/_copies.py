@@ -49,6 +49,7 @@ class Copies(NamedTuple):
     file: Codes
     queued: Ints  # the slot from which it is prefetched, or NOT_IN_TIME
     dropped: Ints  # the slot from which it no longer is
+    stale: Bools = np.empty(0, bool)  # for each request, if copies expire: it uses its copy, but is no hit
 
     @classmethod
     def complete(cls, held: Bools) -> "Copies":

@@ -11,11 +11,12 @@ from scn._support import Floats
 from scn.caching import POLICIES, by_name, entry_of
 from scn.experiments import check_jobs
 from scn.studies._advice import Candidate, advise, front_runner, standings
+from scn.studies._check import check
 from scn.studies._comparison import Comparison
 from scn.studies._log import load_curve, popularity_curve
 from scn.studies._log_model import LOG_RATIOS, LogModel, LogOptions
 from scn.studies._runs import Run, Runner, Runs
-from scn.studies._settings import ASSUMED_CAPACITIES, describe_ignored, describe_model
+from scn.studies._settings import ASSUMED_CAPACITIES, describe_ignored, describe_model, describe_saturation
 
 _DEFAULT = [name for name, entry in POLICIES.items() if not entry.needs_overlap]  # on a log, each user has one cell
 _MOST_NAMED = 3
@@ -41,6 +42,7 @@ def compare(
     capacities: str | os.PathLike[str] | pd.DataFrame | None = None,
     jobs: int = 1,
     client: Any = None,
+    server: str | None = None,
 ) -> Comparison:
     """Run the paper's model on a log from `read_requests`, for each policy and storage ratio.
 
@@ -50,9 +52,11 @@ def compare(
         As in `sweep`; by default every built-in policy but "greedy". Text such as "100 GB" in place of a ratio
         is each cell's storage.
     cells
-        The number of cells into which users are hashed. By default the log's own column `cell`, or else 4.
+        The number of cells into which users are hashed. By default the log's own column `cell`, or else 4; with a
+        `server`, 1.
     slot
-        The length of a slot, in seconds or as text such as "100 ms".
+        The length of a slot, in seconds or as text such as "100 ms". "auto" picks one that fits the log, and is the
+        default with a `server`.
     backhaul, wireless, bitrate
         The total capacities, and the rate that a request needs: bytes per second, or text such as "20 Mbit/s". They
         default to 1, 8 and 1/4 times the mean demand of the scored requests, which are Table I's proportions.
@@ -72,15 +76,19 @@ def compare(
         `sharing="link"` keeps each cell to its own.
     jobs, client
         How many cores to use, with -1 for all; or a Dask client or its scheduler's address. The results are the same.
+    server
+        "nginx" or "varnish", to apply that server's rules under every policy, with any settings in its own words:
+        "nginx inactive=1d". Read the log with `http=True`. docs/real-caches.md has the rules.
     """
     chosen, jobs = by_name(_DEFAULT if policies is None else policies), check_jobs(jobs)
     options = LogOptions(
-        cells, slot, backhaul, wireless, bitrate, file_size, learn, sharing, seed, fill, startup, capacities
+        cells, slot, backhaul, wireless, bitrate, file_size, learn, sharing, seed, fill, startup, capacities, server
     )
     model = LogModel(log, options)
     runner = Runner(model, model.ratios(storage_ratios), bound)
     runs = runner.run(chosen, jobs, client)
-    results, by_cell = _results(model, runs), _by_cell(runs)
+    results = pd.DataFrame({"policy": name, "storage_ratio": ratio, **run.row} for (name, ratio), run in runs.items())
+    by_cell = _by_cell(runs)
 
     candidates = [_candidate(model, name, chosen[name], [runs[name, r] for r in runner.telling]) for name in chosen]
     no_cache = [c.satisfied for c in candidates if c.entry and c.entry.name == "none"]
@@ -95,21 +103,15 @@ def compare(
     if not model.hashed or model.capacities:  # hashed cells are all alike
         text += _name_stalling_cells(by_cell, front_runner(ranking), runner.middle)
 
-    settings = describe_model(model)
+    volumes = {name: runs[name, runner.middle].row for name in shown if name != "none"}
+    settings = describe_model(model) + describe_saturation(model, volumes, runner.middle)
     for name in chosen:
         settings += describe_ignored(name, (runs[name, ratio].ignored for ratio in runner.ratios))
     lines = [str(setting) for setting in settings]
     if model.assumes("backhaul") or model.assumes("wireless"):
         lines.append(ASSUMED_CAPACITIES)
     popularity, load = popularity_curve(model.log), load_curve(model.log, model.split)
-    return Comparison(results, sensitivity, popularity, load, tuple(lines), text, by_cell, ranking)
-
-
-def _results(model: LogModel, runs: Runs) -> pd.DataFrame:
-    results = pd.DataFrame({"policy": name, "storage_ratio": ratio, **run.row} for (name, ratio), run in runs.items())
-    if (verdicts := model.server_verdicts()) is not None:
-        results["server_hit_ratio"] = np.nanmean(verdicts)
-    return results
+    return Comparison(results, sensitivity, popularity, load, tuple(lines), text, by_cell, ranking, check(model))
 
 
 def _by_cell(runs: Runs) -> pd.DataFrame:

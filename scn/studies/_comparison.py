@@ -8,6 +8,7 @@ import pandas as pd
 
 from scn.caching import POLICIES, label_of
 from scn.studies._advice import UNRANKED, front_runner, name_ratios, telling_ratios
+from scn.studies._check import Check
 from scn.studies._settings import split_cautions
 from scn.studies._table import Table, html_macros, in_words, printable
 from scn.studies._units import show_time
@@ -23,6 +24,9 @@ _METRICS: dict[str, tuple[str, Callable[[float], str]]] = {
     "bound": ("Upper bound on satisfaction, for any schedule", _share),
     "hit_ratio": ("Hit ratio", _share),
     "delayed_hit_ratio": ("Delayed hit ratio: the file was still on its way", _share),
+    "served_hit_ratio": ("Hit ratio as a server counts it, delayed hits included", _share),
+    "served_byte_hit_ratio": ("Byte hit ratio as a server counts it", _share),
+    "agreement": ("Agreement with the server's own verdicts, request by request", _share),
     "delay": ("Mean time to deliver, over the requests that finish", show_time),
     "backhaul": ("Backhaul volume, prefetching included", show_bytes),
     "storage_used": ("Share of storage used (filling stops at the first file that does not fit)", _share),
@@ -56,6 +60,10 @@ class Comparison:
         `satisfaction`; `backhaul_share`, of the requested bytes; and its `lead` in satisfaction, with the paired 95%
         interval `lead_low` to `lead_high`. That is `against` the best policy, or "none" if no policy clearly beats
         it. The `verdict` is "best", "tied", "behind", "yardstick", or "excluded" for saving no backhaul.
+    check
+        Where the log has the server's own verdicts, how well the model reproduces them: the `agreement`, the `storage`
+        that agrees best, `hit_ratio` and `byte_hit_ratio` beside `server_hit_ratio` and `server_byte_hit_ratio`, and
+        if agreement is poor its likely `cause`. Otherwise None.
     """
 
     results: pd.DataFrame = field(repr=False)
@@ -66,6 +74,7 @@ class Comparison:
     advice: str
     cells: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     ranking: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    check: Check | None = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:
         return comparison_html(self)
@@ -184,8 +193,8 @@ def _leaves_room(policy: str) -> bool:
 
 
 def _note(column: str, results: pd.DataFrame, policies: list[str]) -> str:
-    if column == "hit_ratio" and "server_hit_ratio" in results:
-        return f"The server's own, on the same requests: {results['server_hit_ratio'].iloc[0]:.3f}"
+    if column.startswith("served_"):
+        return f"The server's own, on the same requests: {results[column.replace('served', 'server')].iloc[0]:.3f}"
     seers = [name for name in policies if name in POLICIES and POLICIES[name].foresight]
     if column == "satisfaction" and seers:
         return f"Yardsticks that know the future, and no upper bounds where sizes differ: {', '.join(seers)}."
@@ -206,6 +215,8 @@ def cells_table(comparison: Comparison) -> Table:
         "Fetched": in_words(worst["fetched"], show_bytes),
     }
     if "server_hit_ratio" in worst:
+        served = worst["hit_ratio"] + worst["delayed_hit_ratio"]  # as a server counts them
+        columns["Hits"] = in_words(served, "{:.1%}".format)
         columns["Server's own hits"] = in_words(worst["server_hit_ratio"], "{:.1%}".format)
     note = "Scored requests only, and the bytes fetched for them."
     if len(worst) < len(cells):
@@ -221,7 +232,8 @@ def comparison_html(comparison: Comparison, cautions: tuple[str, ...] = (), sett
     if rankings and len(leading(ranking)) < len(ranking):
         rankings.append(_ranking(ranking_table(comparison, everything=True), ranking))
     title = _headline(comparison) if rankings else ""
-    return str(html_macros().comparison(title, advice, [*cautions, *own], rankings, assumptions if settings else []))
+    cautions, assumptions = (*cautions, *own), assumptions if settings else []
+    return str(html_macros().comparison(title, advice, comparison.check, cautions, rankings, assumptions))
 
 
 def _ranking(table: Table, shown: pd.DataFrame) -> dict[str, Any]:

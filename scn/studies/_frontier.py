@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from scn._support import progress, require_memory
-from scn.caching import Placed, Policy, Trial, resolve
+from scn.caching import Placed, Policy, Trial, named
 from scn.delivery import Workload
 from scn.experiments import Scenario, block_mean, can_send, draw_repetition, execute
 from scn.model import backhaul_shares
@@ -126,6 +126,7 @@ class LogSample(Sample):
         self.settings = [setting for setting in describe_model(model) if setting.topic != "backhaul"]
         if "backhaul" in model.capacities:
             self.settings.append(Setting("backhaul", "the backhaul is divided among the cells as their capacities are"))
+        self._volume = model.trial.catalog.volume * model.cells  # with a server, that is the room that files take
         top = max(ratios)
         if (unseen := model.foresight(self.runs[0].placed[ratios.index(top)].held)) >= 0.01:
             self.caveat = (
@@ -133,6 +134,9 @@ class LogSample(Sample):
                 f"{unseen:.0%} of requests hit a file that nobody had asked for yet. For a plan without that, "
                 "use paid fills."
             )
+
+    def storage_gb(self, k: int) -> float:
+        return float(self.ratios[k] * self._volume * self.mbit / 8000)
 
     def measure(self, k: int, backhaul: float, attempt: int = 0) -> Estimate:
         ((workload, placed),) = self.runs
@@ -161,7 +165,7 @@ def rival_needs(model: LogModel, policy: str, ratios: list[float], target: float
 
 def _least_backhaul(model: LogModel, policy: str, target: float, ratio: float) -> float | None:
     """In Mbit/s, without an interval; None if no backhaul is enough."""
-    sample = LogSample(model, resolve(policy)[policy], [ratio])
+    sample = LogSample(model, model.runner(policy, named(policy)), [ratio])
     least = _first(lambda rate: sample.measure(0, rate).mean >= target, _start(sample), sample.ceiling)
     return None if least is None else (least + sample.prefetch(0)) * sample.to_mbit
 

@@ -16,6 +16,7 @@ from scn.studies._units import show_time
 from scn.tables import plural, show_bytes
 
 _WITHOUT = {"time": "rows are one second apart", "user": "there is one user", "size": "sizes are unknown"}
+_HTTP = ("status", "sent", "range_start", "cache_control", "set_cookie", "verdict")
 
 
 @dataclass(frozen=True)
@@ -29,10 +30,19 @@ class Log:
     cell: Ints | None  # likewise, where the log names the cell that served each request
     cells: pd.Index | None
     server_hit: Floats | None  # the server's own verdict: 1, 0, or NaN where it gave neither
+    http: pd.DataFrame  # those of the `_HTTP` columns that it has
     attrs: Mapping[Any, Any]  # how it was read
 
     def __len__(self) -> int:
         return len(self.time)
+
+    @property
+    def tick(self) -> float:
+        """The resolution of its times: the least step between them if many coincide, and otherwise 0."""
+        steps = np.diff(self.time)
+        if (steps == 0).mean() > 0.1 and steps.any():
+            return float(steps[steps > 0].min().round(6))
+        return 1.0 if (self.time == self.time.round()).all() else 0.0
 
     @classmethod
     def of(cls, log: "pd.DataFrame | Log") -> "Log":
@@ -54,7 +64,16 @@ class Log:
             np.maximum.at(size, file, np.nan_to_num(seen))
         cell, cells = _by_name("log.cell", log["cell"].iloc[order]) if "cell" in log else (None, None)
         verdicts = _verdicts(log["server_hit"])[order] if "server_hit" in log else None
-        return cls(time[order], user[order], users, file[order], files, size, cell, cells, verdicts, log.attrs)
+        http = pd.DataFrame({name: _http_column(log[name])[order] for name in _HTTP if name in log})
+        return cls(time[order], user[order], users, file[order], files, size, cell, cells, verdicts, http, log.attrs)
+
+
+def _http_column(column: pd.Series) -> Any:
+    if column.name in ("sent", "range_start"):
+        values = floats(f"log.{column.name}", column)
+        require(f"log.{column.name}", values, ~(values < 0) & ~np.isinf(values), "zero or more, or missing")
+        return values
+    return column.fillna(False).to_numpy(bool) if column.name == "set_cookie" else column.array
 
 
 def _verdicts(column: pd.Series) -> Floats:

@@ -3,7 +3,9 @@
 import math
 import os
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +13,14 @@ import pandas as pd
 from scipy import sparse
 
 from scn._support import Bools, Floats, Ints, as_list, choice, count, fitting_in_memory, number, require_memory
-from scn.caching import Online, Trial, entry_of
+from scn.caching import Online, Placed, Policy, Trial, entry_of, resolve
 from scn.delivery import SHARING, Workload, check_startup
 from scn.experiments import block_mean, check_ratios
 from scn.logs import read_cells
-from scn.model import FILLS, Catalog, Copies, Network, Requests
+from scn.model import FILLS, NOT_IN_TIME, Catalog, Copies, Network, Requests
+from scn.studies._http import Aftermath, Rules
 from scn.studies._log import Log
+from scn.studies._server import LIFETIME, Server
 from scn.studies._units import quantity
 
 Amount = float | str  # a number in bytes and seconds, or text with its own unit
@@ -24,6 +28,7 @@ Amount = float | str  # a number in bytes and seconds, or text with its own unit
 HASHED_CELLS = 4  # where the log names none
 PROPORTIONS = {"backhaul": 1, "wireless": 8, "bitrate": 1 / 4}  # of the mean demand, as in Table I
 LOG_RATIOS = (0, 0.01, 0.02, 0.05, 0.1, 0.25, 1)
+_ROUND_SLOTS = np.array([0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1])
 
 # The memory that a policy takes, in bytes, as measured
 _PER_MATRIX_ENTRY = 40
@@ -31,12 +36,16 @@ _PER_STORED_FILE = {True: 130, False: 25}  # with paid fills, and with free ones
 _PER_REQUEST = 150
 
 
+class _Unset(int):
+    """The default slot: a second, or "auto" with a server."""
+
+
 @dataclass(frozen=True)
 class LogOptions:
     """The network options of `compare` and `plan` as they were given, and the one statement of their defaults."""
 
     cells: int | None = None
-    slot: Amount = 1
+    slot: Amount = _Unset(1)  # noqa: RUF009
     backhaul: Amount | None = None
     wireless: Amount | None = None
     bitrate: Amount | None = None
@@ -47,6 +56,7 @@ class LogOptions:
     fill: str = "paid"
     startup: int | str = 0
     capacities: Any = None
+    server: str | None = None
 
 
 class LogModel:
@@ -54,11 +64,12 @@ class LogModel:
 
     def __init__(self, log: pd.DataFrame | Log, options: LogOptions) -> None:
         self.options = options
-        self.slot = quantity("slot", options.slot, "time")
         self.seed = count("seed", options.seed, 0)
         self.sharing = choice("sharing", options.sharing, SHARING)
         self.paid = choice("fill", options.fill, FILLS) == "paid"
-        self.startup = self._startup()
+        server = None if options.server is None else Server.of(options.server)
+        if server and not self.paid:
+            raise ValueError('server needs fill="paid": a real cache must fetch what it stores')
         self.log = Log.of(log)
         self.hashed = options.cells is not None or self.log.cells is None  # or else the log says which cell served
         self.cells = self._count_cells()
@@ -68,21 +79,45 @@ class LogModel:
         self.cell_names: pd.Index = pd.RangeIndex(self.cells).astype("str") if self.hashed else self.log.cells
         self.capacities = {} if options.capacities is None else _cell_capacities(options.capacities, self.cell_names)
         self.default_size, self.size_origin = self._default_size()
-        size = np.where(self.log.size > 0, self.log.size, self.default_size)
-        self.demand = self._mean_demand(size)
-        self.rates = {name: self._rate(name) for name in PROPORTIONS}  # in bytes per second
+        self.size = size = np.where(self.log.size > 0, self.log.size, self.default_size)
+        self.rules = Rules(server, self.log, size) if server else None
+        sent = (self.rules.sent if self.rules else size[self.log.file])[self.split :]
+        self.chose_slot = options.slot == "auto" or (isinstance(options.slot, _Unset) and server is not None)
+        self.slot = self._fitting_slot(sent) if self.chose_slot else quantity("slot", options.slot, "time")
+        self.startup = self._startup()
+        self.demand = sent.sum() / max(self.log.time[-1] - self.log.time[self.split], self.slot)
+        self.rates = {name: self._rate(name, self.demand) for name in PROPORTIONS}  # in bytes per second
 
         # Ties go to the lower index, so a random numbering fills spare storage without a look at the future.
         number_of = np.random.default_rng([self.seed, 0]).permutation(len(size))
-        self.catalog = Catalog(size[np.argsort(number_of)], self.rates["bitrate"] * self.slot)
+        numbered, bitrate = np.argsort(number_of), self.rates["bitrate"] * self.slot
+        self.catalog = Catalog(size[numbered], bitrate)
         self.history = Requests(self._slots(), self._cells(), number_of[self.log.file])
         self.past, self.scored = self.history.split(self.split)
         self.cell_requests = np.bincount(self.scored.user, minlength=self.cells)  # how many of each cell are scored
-        self.workload = Workload(self._network(1), self.catalog, self.scored, self.sharing, "holders", self.startup)
-        first_request = np.full(len(size), len(self.log))  # of each file
-        np.minimum.at(first_request, self.history.file, np.arange(len(self.log)))
-        self.trial = self._trial(born=self.history.time[first_request] + 1)
-        self.first = first_request[self.scored.file] == np.arange(self.split, len(self.log))
+        parts = (sent, self.rules.reach[self.split :]) if self.rules else None
+        self.workload = Workload(
+            self._network(1), self.catalog, self.scored, self.sharing, "holders", self.startup, parts
+        )
+        self.first = ~pd.Index(self.history.file).duplicated()[self.split :]
+        if self.rules:
+            self.trial = self._trial(Catalog(self.rules.room[numbered], bitrate), self._cacheable(self.rules))
+            self._aftermath = Aftermath(self.rules, self.history, self.split, self.slot)
+        else:
+            self.trial = self._trial(self.catalog, slice(None))
+
+    def runner(self, name: str, policy: Any) -> Policy:
+        """A policy in its plain form, ready to run on `trial`. Its results are for all the scored requests."""
+        run = resolve({name: policy})[name]
+        return partial(self._under_rules, run, policy != "none") if self.rules else run
+
+    def _under_rules(self, run: Policy, caches: bool, trial: Trial, networks: list[Network]) -> Iterator[Placed]:
+        """With no cache there is no server either, and the origin sends only what was asked for."""
+        for network, placed in zip(networks, run(trial, networks), strict=True):
+            if caches and network.storage.any():
+                yield placed._replace(held=self._aftermath(placed.held))
+            else:
+                yield placed._replace(held=np.zeros((len(self.scored.time), 1), bool))
 
     def assumes(self, rate: str) -> bool:
         return getattr(self.options, rate) is None and rate not in self.capacities
@@ -122,7 +157,9 @@ class LogModel:
     def _count_cells(self) -> int:
         if self.options.cells is not None:
             return count("cells", self.options.cells)
-        return HASHED_CELLS if self.log.cells is None else len(self.log.cells)
+        if self.log.cells is not None:
+            return len(self.log.cells)
+        return 1 if self.options.server else HASHED_CELLS
 
     def _startup(self) -> int:
         """In slots, from a number of them or from a time such as "2 s"."""
@@ -134,7 +171,7 @@ class LogModel:
         return check_startup(math.floor(quantity("startup", given, "time", zero=True) / self.slot + 1e-9))
 
     def _ratio_of(self, amount: str) -> float:
-        return min(quantity("storage", amount, "bytes", zero=True) / self.catalog.volume, 1)
+        return min(quantity("storage", amount, "bytes", zero=True) / self.trial.catalog.volume, 1)
 
     def _require_room(self) -> None:
         files, requests = len(self.log.files), len(self.log)
@@ -151,18 +188,20 @@ class LogModel:
             raise ValueError(f"the log has no sizes, so {given_rates[0]} in bytes needs file_size (--file-size 2MB)")
         return 1e6, "assumed"
 
-    def _mean_demand(self, size: Floats) -> float:
-        """The bytes per second that the scored requests ask for."""
-        seconds = max(self.log.time[-1] - self.log.time[self.split], self.slot)
-        return size[self.log.file[self.split :]].sum() / seconds
+    def _fitting_slot(self, sent: Floats) -> float:
+        """A round time of at most a twentieth of a typical transfer, but no finer than the log's own times."""
+        seconds = max(self.log.time[-1] - self.log.time[self.split], 1e-3)
+        transfer = np.median(sent) / self._rate("bitrate", sent.sum() / seconds)
+        finest = max(self.log.tick, _ROUND_SLOTS[0])
+        return float(max(_ROUND_SLOTS[transfer / 20 >= _ROUND_SLOTS].max(initial=0), finest))
 
-    def _rate(self, name: str) -> float:
+    def _rate(self, name: str, demand: float) -> float:
         if name in self.capacities:
             if getattr(self.options, name) is not None:
                 raise ValueError(f"{name} is given both in total and for each cell, in capacities: leave one out")
             return float(self.capacities[name].sum())
         if self.assumes(name):
-            return PROPORTIONS[name] * self.demand
+            return PROPORTIONS[name] * demand
         return quantity(name, getattr(self.options, name), "rate", zero=name == "backhaul")
 
     def _slots(self) -> Ints:
@@ -181,15 +220,25 @@ class LogModel:
         hashes = np.array([zlib.crc32(user.encode(errors="replace")) for user in self.log.users])
         return (hashes % self.cells)[self.log.user]
 
-    def _trial(self, born: Ints) -> Trial:
-        network, past, seed = self.workload.network, self.past, self.seed
-        counts = sparse.csr_array((np.ones(self.split), (past.user, past.file)), (self.cells, self.catalog.files))
+    def _cacheable(self, rules: Rules) -> Ints:
+        if not (rules.cacheable[: self.split].any() and rules.cacheable[self.split :].any()):
+            remedy = f"if it caches responses that give no max-age, say for how long: {LIFETIME[rules.server.name]}=1h"
+            raise ValueError(f"server: {rules.server.name} could cache nothing in one half of this log; {remedy}")
+        return np.flatnonzero(rules.cacheable)
+
+    def _trial(self, catalog: Catalog, shown: Ints | slice) -> Trial:
+        """For policies, which are `shown` only some of the requests. A file exists from the first of those."""
+        network, history, seed = self.workload.network, self.history.take(shown), self.seed
+        past, scored = history.split(int(history.time.searchsorted(0)))
+        born = np.full(catalog.files, NOT_IN_TIME)
+        np.minimum.at(born, history.file, history.time + 1)
+        counts = sparse.csr_array((np.ones(len(past.time)), (past.user, past.file)), (self.cells, catalog.files))
         popularity = counts.copy()
         popularity.data /= np.repeat(counts.sum(axis=1), np.diff(counts.indptr))
         return Trial(
             network,
-            self.catalog,
-            self.scored,
+            catalog,
+            scored,
             popularity,
             demand=counts.toarray,
             draw_past=lambda: past,
@@ -197,7 +246,7 @@ class LogModel:
             new_rng=lambda: np.random.default_rng([seed, 1]),
             paid=self.paid,
             born=born,
-            own_users=self.log.user,
+            own_users=self.log.user[shown],
         )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scn._support import count, number
 from scn.caching import Policy, by_name, resolve
 from scn.experiments import Scenario, check_jobs, check_ratios
+from scn.studies._check import check
 from scn.studies._frontier import LogSample, Sample, ScenarioSample, frontier_points, rival_needs
 from scn.studies._log import Log, load_curve, popularity_curve
 from scn.studies._log_model import LOG_RATIOS, log_model, require_room
@@ -82,7 +83,8 @@ def plan(
     jobs, client
         As in `compare`.
     options
-        For a scenario, `requests=192` and `repetitions=200`. For a log, the network options of `compare`.
+        For a scenario, `requests=192` and `repetitions=200`. For a log, the network options of `compare`, such as
+        `server`.
     """
     target = number("target", target, 0, 1, strict=True)
     if (storage_price is None) != (backhaul_price is None):
@@ -105,7 +107,7 @@ def plan(
         model = log_model(source, options, "a log's plan")
         ratios = model.ratios(LOG_RATIOS if storage_ratios is None else storage_ratios)
         require_room(model, by_name(policy), ratios)
-        sample = LogSample(model, run, ratios)
+        sample = LogSample(model, model.runner(name, by_name(policy)[name]), ratios)
     else:
         raise TypeError(f"source must be a Scenario, or a log from read_requests; got {type(source).__name__}")
 
@@ -123,6 +125,8 @@ def plan(
     settings: tuple[str, ...] = (f"policy {name}", *map(str, sample.settings + ignored))
     if model is None:
         return Plan(frontier, cheapest, settings, advice)
+    if checked := check(model):
+        advice = f"{advice} {checked}"
     if model.assumes("wireless") or model.assumes("bitrate"):
         settings += (ASSUMED_CAPACITIES,)
     return Plan(frontier, cheapest, settings, advice, popularity_curve(model.log), load_curve(model.log, model.split))

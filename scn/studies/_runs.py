@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scn._support import Bools, Floats, progress
-from scn.caching import Placed, entry_of, resolve
+from scn.caching import Placed, entry_of
 from scn.delivery import LATER_METRICS, Outcome
 from scn.experiments import can_send, execute
 from scn.model import Copies
@@ -21,6 +21,7 @@ from scn.studies._ahead import compiling_ahead
 from scn.studies._log_model import LogModel, log_estimate, require_room
 
 _SCALES = (0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 2.8, 4)
+_BESIDE_SERVER = ("server_hit_ratio", "served_hit_ratio", "server_byte_hit_ratio", "served_byte_hit_ratio", "agreement")
 
 
 class Run(NamedTuple):
@@ -78,7 +79,7 @@ class Runner:
 
     def _run_task(self, policies: dict[str, Any], task: tuple[str, list[float]]) -> Runs:
         (name, ratios), trial, runs = task, self.model.trial, {}
-        policy, networks = resolve({name: policies[name]})[name], trial.networks(ratios)
+        policy, networks = self.model.runner(name, policies[name]), trial.networks(ratios)
         for ratio, network, placed in zip(ratios, networks, policy(trial, networks), strict=True):
             run = self._serve(placed.held)
             run = run._replace(row=self._full_row(run.row, placed, float(network.storage[0])), ignored=placed.ignored)
@@ -97,6 +98,7 @@ class Runner:
             outcome = workload.serve(held)
             satisfied = workload.satisfied(outcome)
             row = workload.score(outcome)._asdict() | log_estimate(satisfied).columns()
+            row |= _beside_server(self.model, outcome)
             if self.bound:
                 row["bound"] = workload.bound(held)
             self._served[key] = Run(row, _cell_results(self.model, outcome, satisfied), np.packbits(satisfied))
@@ -110,7 +112,7 @@ class Runner:
         row["delay"] *= self.model.slot
         row["storage"] = storage
         row["storage_used"] = min(placed.stored / (storage * self.model.cells), 1.0) if storage else 0.0
-        last = {name: row.pop(name) for name in ("bound", *LATER_METRICS) if name in row}
+        last = {name: row.pop(name) for name in ("bound", *LATER_METRICS, *_BESIDE_SERVER) if name in row}
         return row | last
 
 
@@ -148,6 +150,20 @@ def _digest(held: Bools | Copies) -> bytes:
         digest.update(f"{array.dtype}{array.shape}".encode())
         digest.update(np.ascontiguousarray(array).data)
     return digest.digest()
+
+
+def _beside_server(model: LogModel, outcome: Outcome) -> dict[str, float]:
+    """Over the requests that have a verdict. To a server, a request that shares another's fetch is a hit."""
+    if (verdicts := model.server_verdicts()) is None:
+        return {}
+    judged = ~np.isnan(verdicts)
+    theirs, ours, sent = (
+        verdicts[judged] == 1,
+        (outcome.hit | outcome.delayed)[judged],
+        model.workload.demand.size[judged],
+    )
+    shares = [np.average(hits, weights=weights) for weights in (None, sent) for hits in (theirs, ours)]
+    return dict(zip(_BESIDE_SERVER, [*shares, np.mean(theirs == ours)], strict=True))
 
 
 def _cell_results(model: LogModel, outcome: Outcome, satisfied: Bools) -> pd.DataFrame:

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from scn.studies._log_model import PROPORTIONS, LogModel
+from scn.studies._server import LIFETIME
 from scn.studies._table import printable
 from scn.studies._units import show_rate, show_time
 from scn.tables import plural, show_bytes
 
 ASSUMED_CAPACITIES = "satisfaction depends strongly on the assumed capacities: give your own if you know them"
 _CAUTION = "CAUTION: "
+_SATURATED = 0.9
 _MULTIPLES = {1: "", 8: "8 times ", 1 / 4: "a quarter of "}
 
 
@@ -36,7 +38,22 @@ def split_cautions(settings: Iterable[str]) -> tuple[list[str], list[str]]:
 
 
 def describe_model(model: LogModel) -> list[Setting]:
-    return [*_choices(model), *_doubts(model)]
+    return [*_choices(model), *_server_rules(model), *_doubts(model)]
+
+
+def describe_saturation(model: LogModel, rows: dict[str, dict[str, float]], ratio: float) -> list[Setting]:
+    """`rows` has some policies' results at one storage ratio. An assumed backhaul is full by design."""
+    carried = model.rates["backhaul"] * (model.scored.time[-1] + 1) * model.slot
+    if model.assumes("backhaul") or not carried or not rows:
+        return []
+    name = min(rows, key=lambda name: rows[name]["backhaul"] - rows[name]["prefetch"])
+    if (load := (rows[name]["backhaul"] - rows[name]["prefetch"]) / carried) < _SATURATED:
+        return []
+    text = (
+        f"the backhaul is near saturation or beyond: even under {name}, at storage ratio {ratio:g}, requests need "
+        f"{load:.0%} of it. A real link then does worse than shown, since here scoring starts with no backlog"
+    )
+    return [Setting("backhaul", text, caution=True)]
 
 
 def describe_fill(paid: bool) -> Setting:
@@ -56,7 +73,8 @@ def describe_ignored(policy: str, counts: Iterable[int]) -> list[Setting]:
 def _choices(model: LogModel) -> Iterator[Setting]:
     whose = "users assigned by a hash of the id" if model.hashed else "as the log names them"
     cells = f"{plural(model.cells, 'cell')}, {whose}"
-    yield Setting("cells", f"{cells}; {model.sharing} sharing; {show_time(model.slot)} slots")
+    slots = f"{show_time(model.slot)} slots{', chosen to fit the log' * model.chose_slot}"
+    yield Setting("cells", f"{cells}; {model.sharing} sharing; {slots}")
     yield describe_fill(model.paid)
     if model.startup:
         yield Setting("startup", f"a player may buffer for {show_time(model.startup * model.slot)} before it starts")
@@ -73,6 +91,32 @@ def _choices(model: LogModel) -> Iterator[Setting]:
         yield Setting(name, f"{name} {show_rate(rate)}{total}, {origin}")
 
 
+def _server_rules(model: LogModel) -> Iterator[Setting]:
+    if not (rules := model.rules):
+        yield from _rules_left_out(model.log.attrs.get("http_rules", {}))
+        return
+    server, lifetime = rules.server, LIFETIME[rules.server.name]
+    unused = set() if rules.knows_lifetimes else {lifetime}
+    values = [f"{name}={value}" for name, value in server.settings.items() if value and name not in unused]
+    yield Setting("server", f"the rules of {server.name}, with {' '.join(values)}")
+    yield Setting("server", f"{1 - rules.cacheable.mean():.1%} of the requests cannot be cached")
+    if not rules.knows_lifetimes:
+        text = f"the log has no Cache-Control, so every file is taken to be cacheable for ever; or give {lifetime}=1h"
+        yield Setting("server", text, caution=True)
+    if rules.malformed:
+        text = f"the Cache-Control of {plural(rules.malformed, 'request')} cannot be parsed, so they are not cached"
+        yield Setting("server", text, caution=True)
+
+
+def _rules_left_out(seen: dict[str, int]) -> Iterator[Setting]:
+    kinds = {"ranges": "ranges", "not_modified": "answered 304", "uncacheable": "uncacheable"}
+    shares = {words: seen[kind] / seen["requests"] for kind, words in kinds.items() if seen.get(kind)}
+    if sum(shares.values()) >= 0.05:
+        listed = ", ".join(f"{share:.0%} are {words}" for words, share in shares.items() if share >= 0.005)
+        text = f"of the log's requests, {listed}. A real cache may then fetch far more; use --server nginx or varnish"
+        yield Setting("server", text, caution=True)
+
+
 def _doubts(model: LogModel) -> Iterator[Setting]:
     if (busy := np.count_nonzero(np.bincount(model.history.user))) < model.cells:
         yield Setting("cells", f"only {busy} of the {model.cells} cells {'has' if busy == 1 else 'have'} users")
@@ -80,12 +124,14 @@ def _doubts(model: LogModel) -> Iterator[Setting]:
         remedy = "--sharing link keeps each cell to its own"
         text = f"{model.sharing} sharing uses only the totals of the cells' capacities; {remedy}"
         yield Setting("sharing", text, caution=True)
-    if np.median(model.workload.demand.size) < model.rates["bitrate"] * model.slot / 4:
+    transfer, tick = np.median(model.workload.demand.size) / model.rates["bitrate"], model.log.tick
+    if transfer < 5 * model.slot and max(2 * tick, 0.001) < model.slot:
+        effect = "so requests seem to arrive together, and satisfaction is too low"
+        text = f"a typical transfer lasts {show_time(transfer)}, too little for the slot, {effect}; use --slot auto"
+        yield Setting("slot", text, caution=True)
+    elif transfer < model.slot / 4:
         yield Setting("slot", "most requests last far less than a slot: if the times allow, try a shorter slot")
-
-    steps = np.diff(model.log.time)
-    tick = steps[steps > 0].min(initial=np.inf)
-    if 5 * model.slot <= tick < np.inf and (steps == 0).mean() > 0.1:
+    if 5 * model.slot <= tick and (np.diff(model.log.time) == 0).mean() > 0.1:
         effect = "so requests arrive in false bursts and satisfaction is too low"
         text = f"times seem rounded to {tick:g} s, {effect}; use finer times, or --slot {tick:g}s"
         yield Setting("slot", text, caution=True)

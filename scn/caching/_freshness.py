@@ -1,0 +1,49 @@
+"""Whether a copy is fresh. An HTTP cache may hold a file and still have to ask the origin about it, or fetch it again.
+
+This comes after the policy, so it applies to every policy alike. A copy that is gone keeps its room until the policy
+evicts it, and the next request for it fetches it into that room.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scn._support import Bools, Floats, Ints, compiled
+
+HELD = -1.0  # in place of the time at which a request's copy was fetched: an earlier request has used that copy
+
+
+class Freshness(NamedTuple):
+    """The rules for some requests in time order. Times are in seconds, from 0 on, and may be infinite."""
+
+    time: Floats
+    pair: Ints  # a number for each request's cell and file
+    lifetime: Floats  # for how long the response to it is fresh
+    grace: Floats  # for how much longer it is still a hit, while the cache asks the origin in the background
+    keep: float  # for how much longer it is kept, so that the origin need only say that it is unchanged
+    inactive: float  # a copy that is not used for this long is gone
+
+
+def check_freshness(rules: Freshness, fetched: Floats) -> tuple[Ints, Bools]:
+    """Follow each copy, given when it was `fetched` at the first request to use it, and HELD at the others.
+
+    For each request, returns the latest request that had to fetch that copy again, or -1; and whether it was *stale*:
+    no hit, though no body had to move.
+    """
+    refetched_by, stale = np.empty(len(fetched), np.int64), np.zeros(len(fetched), bool)
+    _follow(rules, fetched, np.zeros((rules.pair.max() + 1, 3)), refetched_by, stale)
+    return refetched_by, stale
+
+
+@compiled
+def _follow(rules: Freshness, fetched: Floats, state: Floats, refetched_by: Ints, stale: Bools) -> None:
+    for i in range(len(fetched)):
+        now, pair = rules.time[i], rules.pair[i]
+        expires, used, refetch = state[pair, 0], state[pair, 1], state[pair, 2]
+        if fetched[i] != HELD:
+            expires, used, refetch = fetched[i] + rules.lifetime[i], fetched[i], -1.0
+        if now > used + rules.inactive or now > expires + rules.grace[i] + rules.keep:
+            expires, refetch = now + rules.lifetime[i], float(i)
+        elif now > expires:
+            stale[i], expires = now > expires + rules.grace[i], now + rules.lifetime[i]
+        state[pair, 0], state[pair, 1], state[pair, 2], refetched_by[i] = expires, now, refetch, int(refetch)

@@ -1,0 +1,117 @@
+"""A server's rules, laid over a log. They stand on both sides of a policy, so that they hold for any.
+
+Before it, they hide the requests that cannot be cached, and give each file the room that it really takes. After it, they
+let its copies expire, and make a request for a part of a file fetch all of it.
+"""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from scn._support import Bools, Floats, Ints
+from scn.caching import HELD, Freshness, check_freshness
+from scn.model import COMPLETE, NO_COPY, NOT_IN_TIME, Copies, Requests
+from scn.studies._log import Log
+from scn.studies._server import LIFETIME, Server
+
+
+class Rules:
+    """Each array has an entry for each of the log's requests, but for `room`, which has one for each of its files."""
+
+    def __init__(self, server: Server, log: Log, size: Floats) -> None:
+        seen = log.attrs.get("http_rules", {})
+        if not log.attrs.get("http") and any(seen.get(kind) for kind in ("ranges", "not_modified", "cache_control")):
+            raise ValueError("server needs the log's ranges, 304s and Cache-Control: read it with http=True")
+        self.server, self.log = _as_logged(server, log), log
+        block = max(server.value("block"), 1)
+        self.room = np.ceil((size + server.value("overhead")) / block) * block
+
+        whole, http = size[log.file], log.http
+        sent = http["sent"].to_numpy() if "sent" in http else whole
+        # A response without a body still waits for its first byte.
+        self.sent = np.minimum(np.where(np.isnan(sent), whole, np.maximum(sent, 1)), whole)
+        start = http["range_start"].fillna(0).to_numpy() if "range_start" in http else 0
+        self.reach = np.minimum(start + self.sent, whole)  # how much of the file must have come before it can finish
+        is_part = http["status"].isin([206, 304]).to_numpy() if "status" in http else True
+        self.needs_more = is_part & (self.sent < whole)  # the server fetches more than it sends
+
+        self.lifetime, self.grace = self._read_headers()
+        self.malformed = int(np.isnan(self.lifetime).sum())
+        self.cacheable = self.lifetime > 0
+        if "set_cookie" in http:
+            self.cacheable &= ~http["set_cookie"].to_numpy()
+
+    @property
+    def knows_lifetimes(self) -> bool:
+        return "cache_control" in self.log.http or LIFETIME[self.server.name] in self.server.given
+
+    def _read_headers(self) -> tuple[Floats, Floats]:
+        """Each distinct Cache-Control is read once. Where none was logged, the server's own default says nothing."""
+        lifetime, grace = self.server.read("")
+        unlogged = (lifetime if LIFETIME[self.server.name] in self.server.given else math.inf), grace
+        headers = self.log.http.get("cache_control", pd.Categorical.from_codes(np.full(len(self.log), -1), []))
+        headers = pd.Categorical(headers)
+        table = np.array([*(self.server.read(str(text)) for text in headers.categories), unlogged])
+        return table[:, 0][headers.codes], table[:, 1][headers.codes]
+
+    def freshness(self, cell: Ints) -> Freshness:
+        """For the cacheable requests, given the `cell` of every request."""
+        kept, log = self.cacheable, self.log
+        pair, _ = pd.factorize((cell * len(log.files) + log.file)[kept])
+        inactive = self.server.value("inactive", math.inf)
+        time = log.time[kept] - log.time[0]
+        return Freshness(time, pair, self.lifetime[kept], self.grace[kept], self.server.keep, float(inactive))
+
+
+def _as_logged(server: Server, log: Log) -> Server:
+    """nginx's verdicts show whether it revalidates: one that does not only ever calls a copy EXPIRED."""
+    verdicts = set(log.http["verdict"].unique()) if "verdict" in log.http else set()
+    if server.name != "nginx" or "proxy_cache_revalidate" in server.given:
+        return server
+    if "EXPIRED" in verdicts and "REVALIDATED" not in verdicts:
+        return server._replace(settings=server.settings | {"proxy_cache_revalidate": "off"})
+    return server
+
+
+class Aftermath:
+    """Turns the copies that a policy offers to the cacheable requests into what all the scored requests find."""
+
+    def __init__(self, rules: Rules, history: Requests, split: int, slot: float) -> None:
+        self.freshness, self.scored, self.slot = rules.freshness(history.user), history.split(split)[1], slot
+        self.cacheable, self.needs_more = np.flatnonzero(rules.cacheable[split:]), rules.needs_more[split:]
+        self.start = rules.log.time[split] - rules.log.time[0]
+        # What was held while a policy learnt is not known. Each file is taken to be, from its first request on.
+        past = int(rules.cacheable[:split].sum())
+        is_first = ~pd.Index(self.freshness.pair[:past]).duplicated()
+        self.fetched_before = np.where(is_first, self.freshness.time[:past], HELD)
+
+    def __call__(self, held: Bools | Copies) -> Copies:
+        copies = held if isinstance(held, Copies) else Copies.complete(held)
+        own, past = copies.offered[:, 0], len(self.fetched_before)
+        refetched_by, stale = (column[past:] for column in check_freshness(self.freshness, self._fetched(copies)))
+
+        # A request makes a new copy if it finds its own gone, or if it has none and needs less than is fetched.
+        offered, is_stale = np.full(len(self.needs_more), NO_COPY, np.int32), np.zeros(len(self.needs_more), bool)
+        offered[self.cacheable], is_stale[self.cacheable] = own, stale
+        makes = (offered == NO_COPY) & self.needs_more
+        renewed = np.flatnonzero(refetched_by >= past)
+        maker = self.cacheable[refetched_by[renewed] - past]
+        makes[maker] = True
+        number = (len(copies.file) + makes.cumsum() - 1).astype(np.int32)
+        offered[makes], offered[self.cacheable[renewed]] = number[makes], number[maker]
+
+        never = np.full(makes.sum(), NOT_IN_TIME)
+        made = self.scored.user[makes].astype(np.int32), self.scored.file[makes].astype(np.int32), never, never
+        columns = (np.append(old, new) for old, new in zip(copies[1:5], made, strict=True))
+        return Copies(offered[:, None], *columns, is_stale)
+
+    def _fetched(self, copies: Copies) -> Floats:
+        """For each cacheable request, when its copy was fetched, or HELD."""
+        own, now = copies.offered[:, 0], self.freshness.time[len(self.fetched_before) :]
+        fetched = np.where(own == COMPLETE, HELD, now)
+        numbered = np.flatnonzero(own >= 0)
+        queued = copies.queued[own[numbered]]
+        when = np.where(queued == NOT_IN_TIME, now[numbered], self.start + queued * self.slot)
+        fetched[numbered] = np.where(pd.Index(own[numbered]).duplicated(), HELD, np.minimum(when, now[numbered]))
+        return np.append(self.fetched_before, fetched)
