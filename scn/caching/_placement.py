@@ -80,14 +80,15 @@ def in_random_order(
 def fill(
     listed: CellFiles, score: Floats, size: Floats, networks: list[Network], existing: Bools | None = None
 ) -> Iterator[Choice]:
-    """Algorithm 1 in every cell, for each network's storage. `score` is the popularity of each `listed` entry.
+    """Algorithm 1 in every cell. The `networks` differ only in storage, so the files are ranked once for all.
 
-    Files that are not listed have none. Those that are not `existing` are passed over.
+    `score` is the popularity of each `listed` entry, and other files have no popularity. Those that are not `existing`
+    are passed over.
     """
     most = np.max([network.storage for network in networks], axis=0)
     # Files without popularity follow the others by index. There may be millions, so keep only enough to fill a cell.
     spare = np.arange(len(size)) if existing is None else np.flatnonzero(existing)
-    spare = spare[: size[spare].cumsum().searchsorted(most.max() * (1 + 1e-6), "right") + 1]
+    spare = spare[: size[spare].cumsum().searchsorted(most.max() * (1 + 1e-6), "right") + 1]  # some slack for rounding
     counted = score > 0 if existing is None else (score > 0) & existing[listed.file]
     unlisted, caches = np.ones(len(size), bool), []
     for cell, storage in enumerate(most):

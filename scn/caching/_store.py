@@ -11,9 +11,9 @@ A policy supplies only its decisions, as methods that each take the `Request`:
 A policy that is a NamedTuple of arrays and numbers is compiled together with the routine. Any other runs in Python.
 A cached file keeps the size it came in with, and a file larger than the cache is a miss that evicts nothing.
 
-A compiled policy knows files by numbers below `Trace.files`, which are not the caller's. On a large catalogue it runs
-faster if its class is marked `@forgets_evicted`, or if its method `remembers(file)` says which uncached files it still
-has a use for. The number of any other file may then go to a new one.
+A compiled policy sees files renumbered, below `Trace.files`, so `request.file` is not an id from `Trace.file`. On a
+large catalogue it runs faster if its class is marked `@forgets_evicted`, or if its method `remembers(file)` says which
+uncached files it still has a use for. The number of any other file may then go to a new one.
 """
 
 from typing import Any, NamedTuple, TypeVar
@@ -94,7 +94,7 @@ def look_up(store: Store, cell: int, policy: Any, request: Request) -> int:
 
 @inlined
 def holds(store: Store, cell: int, file: int) -> bool:
-    return store.held[file, cell >> 3] >> (cell & 7) & 1 == 1
+    return (store.held[file, cell >> 3] & (1 << (cell & 7))) != 0
 
 
 @inlined
@@ -133,6 +133,9 @@ def run_policy(policy: Any, trace: Trace, name: str = "") -> Replayed:
     """Run one cache from empty."""
     store, outcome = Store.empty(trace.files, np.array([trace.limit])), np.empty(len(trace.file), np.int8)
     if isinstance(policy, tuple):
+        for name in ("evict", "insert"):
+            if not hasattr(policy, name):
+                raise TypeError(f"the policy {type(policy).__name__} needs a method named {name}")
         numbers = _Numbers(np.full(trace.files, OUT, np.uint32), *np.empty((2, trace.files), np.uint32))
         _run_compiled(store, policy, numbers, trace.file.view(np.uint32), trace.size, outcome)
     else:
@@ -141,6 +144,9 @@ def run_policy(policy: Any, trace: Trace, name: str = "") -> Replayed:
         for i, file in enumerate(progress(trace.file.tolist(), name, unit=" requests", unit_scale=True)):
             outcome[i] = look_up(views, 0, policy, Request(i, file, sizes[i]))
     return Replayed(outcome, float(store.peak[0]))
+
+
+# What follows only makes the loop over requests fast, and changes no result.
 
 
 class _Numbers(NamedTuple):
@@ -157,7 +163,7 @@ class _Numbers(NamedTuple):
 def _run_compiled(
     store: Store, policy: Any, numbers: _Numbers, file: Codes, size: Floats, outcome: NDArray[np.int8]
 ) -> int:
-    issued, free, enough, early = 0, 0, 1024, 0
+    issued, free, enough, early = 0, 0, 1024, 0  # once `enough` numbers are issued, unused ones are collected
     for i in range(len(file)):
         early |= numbers.of_file[file[min(i + 16, len(file) - 1)]]  # reading it early hides the wait for memory
         number = numbers.of_file[file[i]]

@@ -47,9 +47,7 @@ def declare_network(parser: argparse.ArgumentParser, backhaul: bool = True) -> N
         metavar="WORD",
         help="apply the rules of nginx or varnish, with any settings in its own words: --server nginx inactive=1d",
     )
-    add(
-        "--cells", type=int, metavar="N", help="hash users into N cells (default: the log's; or 4, 1 with --server)"
-    )
+    add("--cells", type=int, metavar="N", help="hash users into N cells (default: the log's; or 4, 1 with --server)")
     add("--capacities", metavar="FILE", help="a table of each cell's own backhaul or wireless; use with --sharing link")
     add("--slot", metavar="TIME", help="the length of a slot, such as 100ms, or auto (default: 1s; auto with --server)")
     if backhaul:

@@ -12,7 +12,8 @@ def slot_by_slot(
 ) -> Iterator[tuple[int, Ints, Floats, Floats, Floats, Bools]]:
     """Pooled sharing and eq. 5. Each array has an entry for each request; the capacities are the totals W and B.
 
-    For each slot it yields the active requests, their rates, what they have and need, and whether they are on time.
+    It yields each slot, its active requests, their rates, what they have and need, and whether they are on time.
+    A request is satisfied if all its slots are on time.
     """
     almost = 1 - 1e-12  # so that rounding does not decide a tie
     received = np.zeros(len(time))
@@ -28,7 +29,7 @@ def slot_by_slot(
         rate = np.where(hit[active], air, min(air, fetch))
         received[active] = np.minimum(received[active] + rate, size[active])
 
-        # Eq. 5: its n-th slot is on time if x >= min(d n, l) and n <= ceil(l / d).
+        # Eq. 5, where x is received, d is bitrate and l is size: x >= min(d n, l) and n <= ceil(l / d).
         n = slot - time[active] + 1
         needed = np.minimum(bitrate[active] * n, size[active])
         deadline = np.ceil(size[active] / bitrate[active] * almost)

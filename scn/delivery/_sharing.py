@@ -41,8 +41,10 @@ def share(rule: int, groups: Records, busy: Ints, wireless: float, backhaul: flo
         by_link(groups, busy, routes)
     elif rule == ADMISSION and _promised(groups, busy)[0] > 0:
         admitted_first(groups, busy, wireless, backhaul)
-    else:
+    elif rule == MAXMIN or rule == ADMISSION:  # noqa: SIM109
         max_min(groups, busy, wireless, backhaul)
+    else:
+        raise NotImplementedError("this sharing rule has no branch in `share`")
 
 
 @inlined
@@ -69,7 +71,7 @@ def pooled(groups: Records, busy: Ints, wireless: float, backhaul: float) -> Non
     for g in busy:
         n += requests_in(groups[g])
         m += transfers_in(groups[g])
-    air = wireless / n
+    air = wireless / n  # infinite if only transfers are left
     fetch = min(air, backhaul / max(m, 1))
     for g in busy:
         groups[g].air, groups[g].fetch = air, fetch
