@@ -41,15 +41,16 @@ def run_online(policy: Online, trial: Trial, networks: list[Network]) -> Iterato
             policy._run(Trace(cell.file, len(cell.in_catalog), cell.size, storage, cell.time, rng), cell.in_catalog)
             for cell, storage in zip(cells, network.storage, strict=True)
         ]
-        held = _copies(trial, cells, replays) if trial.paid else _hits(trial, cells, replays)
-        yield Placed(held, sum(replayed.peak for replayed in replays))
+        before, hits = np.split(_hits(trial, cells, replays), [len(trial.past.time)])
+        held = _copies(trial, cells, replays) if trial.paid else hits
+        yield Placed(held, sum(replayed.peak for replayed in replays), held_before=before)
 
 
 def _hits(trial: Trial, cells: list[_Cell], replays: list[Replayed]) -> Bools:
     held = np.zeros(trial.asked.seen.shape, bool)
     for cell, replayed in zip(cells, replays, strict=True):
         held.ravel()[cell.place] = replayed.outcome == HIT
-    return held[len(trial.past.time) :]
+    return held
 
 
 def _copies(trial: Trial, cells: list[_Cell], replays: list[Replayed]) -> Copies:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scn._support import Bools, Floats, Ints, compiled
+from scn._support import Bools, Floats, Ints, compiled, inlined
 
 HELD = -1.0  # in place of the time at which a request's copy was fetched: an earlier request has used that copy
 
@@ -22,6 +22,7 @@ class Freshness(NamedTuple):
     grace: Floats  # for how much longer it is still a hit, while the cache asks the origin in the background
     keep: float  # for how much longer it is kept, so that the origin need only say that it is unchanged
     inactive: float  # a copy that is not used for this long is gone
+    whole_seconds: bool  # whether a copy stays fresh to the end of the second in which its lifetime ends
 
 
 def check_freshness(rules: Freshness, fetched: Floats) -> tuple[Ints, Bools]:
@@ -41,9 +42,14 @@ def _follow(rules: Freshness, fetched: Floats, state: Floats, refetched_by: Ints
         now, pair = rules.time[i], rules.pair[i]
         expires, used, refetch = state[pair, 0], state[pair, 1], state[pair, 2]
         if fetched[i] != HELD:
-            expires, used, refetch = fetched[i] + rules.lifetime[i], fetched[i], -1.0
-        if now > used + rules.inactive or now > expires + rules.grace[i] + rules.keep:
-            expires, refetch = now + rules.lifetime[i], float(i)
-        elif now > expires:
-            stale[i], expires = now > expires + rules.grace[i], now + rules.lifetime[i]
+            expires, used, refetch = _expiry(rules, i, fetched[i]), fetched[i], -1.0
+        if now > used + rules.inactive or now >= expires + rules.grace[i] + rules.keep:
+            expires, refetch = _expiry(rules, i, now), float(i)
+        elif now >= expires:
+            stale[i], expires = now >= expires + rules.grace[i], _expiry(rules, i, now)
         state[pair, 0], state[pair, 1], state[pair, 2], refetched_by[i] = expires, now, refetch, int(refetch)
+
+
+@inlined
+def _expiry(rules: Freshness, i: int, fetched: float) -> float:
+    return (np.floor(fetched) + 1 if rules.whole_seconds else fetched) + rules.lifetime[i]

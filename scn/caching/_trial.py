@@ -119,6 +119,7 @@ class Placed(NamedTuple):
     stored: float  # the most that it held, summed over the cells
     prefetch: float = 0.0  # the volume that free fills moved after slot 0
     ignored: int = 0  # wishes for files that did not exist yet
+    held_before: Bools | None = None  # as `held` with free fills, for the requests before slot 0, if that is known
 
 
 Policy = Callable[[Trial, list[Network]], Iterable[Placed]]  # one result for each network

@@ -102,10 +102,8 @@ def _cause(model: LogModel, too_hopeful: Ints, too_gloomy: Ints) -> str:
     log, rules = model.log, model.rules
     is_first = ~pd.Index(log.file).duplicated()
     if is_first[too_gloomy].sum() > (len(too_hopeful) + len(too_gloomy)) / 4:
-        if (
-            log.files[log.file[too_gloomy[is_first[too_gloomy]]]].str.contains("?", regex=False).astype(float).mean()
-            > 0.5
-        ):
+        new_urls = log.files[log.file[too_gloomy[is_first[too_gloomy]]]]
+        if np.mean(new_urls.str.contains("?", regex=False)) > 0.5:
             return "the server hits URLs that are new, so its key ignores their query (--ignore-query, --ignore-params)"
         return "the server hits files that are new to the log, so its cache was already warm, or the log is a sample"
     if rules is None:

@@ -1,7 +1,7 @@
 """A server's rules, laid over a log. They stand on both sides of a policy, so that they hold for any.
 
-Before it, they hide the requests that cannot be cached, and give each file the room that it really takes. After it, they
-let its copies expire, and make a request for a part of a file fetch all of it.
+Before it, they hide the requests that cannot be cached, and give each file the room that it really takes. After it,
+they let its copies expire, and make a request for a part of a file fetch all of it.
 """
 
 import math
@@ -9,8 +9,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from scn._support import Bools, Floats, Ints
-from scn.caching import HELD, Freshness, check_freshness
+from scn._support import Floats, Ints
+from scn.caching import HELD, Freshness, Placed, check_freshness
 from scn.model import COMPLETE, NO_COPY, NOT_IN_TIME, Copies, Requests
 from scn.studies._log import Log
 from scn.studies._server import LIFETIME, Server
@@ -59,9 +59,9 @@ class Rules:
         """For the cacheable requests, given the `cell` of every request."""
         kept, log = self.cacheable, self.log
         pair, _ = pd.factorize((cell * len(log.files) + log.file)[kept])
-        inactive = self.server.value("inactive", math.inf)
-        time = log.time[kept] - log.time[0]
-        return Freshness(time, pair, self.lifetime[kept], self.grace[kept], self.server.keep, float(inactive))
+        inactive, time = float(self.server.value("inactive", math.inf)), log.time[kept] - math.floor(log.time[0])
+        keep, in_seconds = float(self.server.keep), self.server.name == "nginx"
+        return Freshness(time, pair, self.lifetime[kept], self.grace[kept], keep, inactive, in_seconds)
 
 
 def _as_logged(server: Server, log: Log) -> Server:
@@ -80,16 +80,16 @@ class Aftermath:
     def __init__(self, rules: Rules, history: Requests, split: int, slot: float) -> None:
         self.freshness, self.scored, self.slot = rules.freshness(history.user), history.split(split)[1], slot
         self.cacheable, self.needs_more = np.flatnonzero(rules.cacheable[split:]), rules.needs_more[split:]
-        self.start = rules.log.time[split] - rules.log.time[0]
-        # What was held while a policy learnt is not known. Each file is taken to be, from its first request on.
-        past = int(rules.cacheable[:split].sum())
-        is_first = ~pd.Index(self.freshness.pair[:past]).duplicated()
-        self.fetched_before = np.where(is_first, self.freshness.time[:past], HELD)
+        self.start = rules.log.time[split] - math.floor(rules.log.time[0])
+        self.asked_before = pd.Index(self.freshness.pair[: rules.cacheable[:split].sum()]).duplicated()
 
-    def __call__(self, held: Bools | Copies) -> Copies:
-        copies = held if isinstance(held, Copies) else Copies.complete(held)
-        own, past = copies.offered[:, 0], len(self.fetched_before)
-        refetched_by, stale = (column[past:] for column in check_freshness(self.freshness, self._fetched(copies)))
+    def __call__(self, placed: Placed) -> Copies:
+        copies = placed.held if isinstance(placed.held, Copies) else Copies.complete(placed.held)
+        # Where a policy does not say what it held while it learnt, each file is taken to be, from its first request on.
+        held = self.asked_before if placed.held_before is None else placed.held_before[:, 0]
+        own, past = copies.offered[:, 0], len(held)
+        fetched = np.append(np.where(held, HELD, self.freshness.time[:past]), self._fetched(copies))
+        refetched_by, stale = (column[past:] for column in check_freshness(self.freshness, fetched))
 
         # A request makes a new copy if it finds its own gone, or if it has none and needs less than is fetched.
         offered, is_stale = np.full(len(self.needs_more), NO_COPY, np.int32), np.zeros(len(self.needs_more), bool)
@@ -102,16 +102,21 @@ class Aftermath:
         offered[makes], offered[self.cacheable[renewed]] = number[makes], number[maker]
 
         never = np.full(makes.sum(), NOT_IN_TIME)
-        made = self.scored.user[makes].astype(np.int32), self.scored.file[makes].astype(np.int32), never, never
-        columns = (np.append(old, new) for old, new in zip(copies[1:5], made, strict=True))
-        return Copies(offered[:, None], *columns, is_stale)
+        return Copies(
+            offered[:, None],
+            np.append(copies.cell, self.scored.user[makes].astype(np.int32)),
+            np.append(copies.file, self.scored.file[makes].astype(np.int32)),
+            np.append(copies.queued, never),
+            np.append(copies.dropped, never),
+            is_stale,
+        )
 
     def _fetched(self, copies: Copies) -> Floats:
-        """For each cacheable request, when its copy was fetched, or HELD."""
-        own, now = copies.offered[:, 0], self.freshness.time[len(self.fetched_before) :]
+        """For each scored request that is cacheable, when its copy was fetched, or HELD."""
+        own, now = copies.offered[:, 0], self.freshness.time[len(self.asked_before) :]
         fetched = np.where(own == COMPLETE, HELD, now)
         numbered = np.flatnonzero(own >= 0)
         queued = copies.queued[own[numbered]]
         when = np.where(queued == NOT_IN_TIME, now[numbered], self.start + queued * self.slot)
         fetched[numbered] = np.where(pd.Index(own[numbered]).duplicated(), HELD, np.minimum(when, now[numbered]))
-        return np.append(self.fetched_before, fetched)
+        return fetched

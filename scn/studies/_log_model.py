@@ -115,7 +115,7 @@ class LogModel:
         """With no cache there is no server either, and the origin sends only what was asked for."""
         for network, placed in zip(networks, run(trial, networks), strict=True):
             if caches and network.storage.any():
-                yield placed._replace(held=self._aftermath(placed.held))
+                yield placed._replace(held=self._aftermath(placed))
             else:
                 yield placed._replace(held=np.zeros((len(self.scored.time), 1), bool))
 

@@ -157,11 +157,8 @@ def _beside_server(model: LogModel, outcome: Outcome) -> dict[str, float]:
     if (verdicts := model.server_verdicts()) is None:
         return {}
     judged = ~np.isnan(verdicts)
-    theirs, ours, sent = (
-        verdicts[judged] == 1,
-        (outcome.hit | outcome.delayed)[judged],
-        model.workload.demand.size[judged],
-    )
+    theirs, ours = verdicts[judged] == 1, (outcome.hit | outcome.delayed)[judged]
+    sent = model.workload.demand.size[judged]
     shares = [np.average(hits, weights=weights) for weights in (None, sent) for hits in (theirs, ours)]
     return dict(zip(_BESIDE_SERVER, [*shares, np.mean(theirs == ours)], strict=True))
 
