@@ -75,6 +75,7 @@ def declare_reading(parser: argparse.ArgumentParser) -> None:
         help="the HTTP statuses that count, such as 200,206, or all (default: 200, and 206 with a logged range)",
     )
     add("--ignore-query", action="store_true", help="cut each file's id at its first ?")
+    add("--ignore-params", metavar="LIST", help="take only these parameters out of each query, such as 'utm_*,fbclid'")
     add("--delimiter", metavar="TEXT", help=r"what separates fields; \t for a tab")
     add("--encoding", metavar="NAME", help="such as cp1251 (default: Unicode, else a guess)")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
@@ -124,6 +125,15 @@ def read_log(arguments: argparse.Namespace) -> Any:
 
     options = {name: getattr(arguments, name) for name in _READING}
     options["delimiter"] = {r"\t": "\t", "tab": "\t"}.get(arguments.delimiter, arguments.delimiter)
+    options["http"] = bool(getattr(arguments, "server", None))
+    if arguments.ignore_params is not None:
+        if arguments.ignore_query:
+            raise ValueError(
+                "--ignore-query ignores the whole query, so --ignore-params cannot apply; give one of them"
+            )
+        options["ignore_query"] = words([arguments.ignore_params])
+        if not options["ignore_query"]:
+            raise ValueError("--ignore-params must name query parameters, such as 'utm_*,fbclid'")
     for name in ("methods", "statuses"):
         value = getattr(arguments, name)
         options[name] = {"all": None, "auto": "auto"}.get(value, words([value]))

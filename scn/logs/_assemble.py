@@ -12,8 +12,20 @@ from scn.logs._addresses import original_clients
 from scn.logs._convert import Piece
 from scn.tables import Hint, categorical, from_codes, in_threads, plural
 
+# The columns that describe a response, in order, each with its value for a file that lacks the column
+_RESPONSE = {
+    "status": np.int16(200),
+    "sent": np.nan,
+    "range_start": np.nan,
+    "cache_control": pa.scalar(""),
+    "set_cookie": False,
+    "duration": np.nan,
+    "server_hit": pa.scalar(None, pa.bool_()),
+    "verdict": pa.scalar(""),
+}
 
-def assemble(pieces: list[Piece]) -> pd.DataFrame:
+
+def assemble(pieces: list[Piece], http: bool) -> pd.DataFrame:
     for name in ("time", "user"):
         having = {getattr(piece, name) is not None: piece.sheet.name for piece in pieces}
         if len(having) > 1:
@@ -33,11 +45,9 @@ def assemble(pieces: list[Piece]) -> pd.DataFrame:
     size = numbers("size")
     time = np.arange(len(size), dtype=float) if pieces[0].time is None else numbers("time")
     file, user = in_threads(ids, ("file", "user"))
-    largest = np.zeros(len(file.categories))
-    np.maximum.at(largest, file.codes, size)
-    largest[largest == 0] = np.nan
-    columns = {"time": time, "user": original_clients(user), "file": file, "size": largest.take(file.codes)}
-    columns |= _cells(pieces) | _verdicts(pieces)
+    response = _responses(pieces)
+    size = _object_sizes(pieces, file, response) if http else _largest(file, size).take(file.codes)
+    columns = {"time": time, "user": original_clients(user), "file": file, "size": size} | _cells(pieces) | response
     if (time[1:] < time[:-1]).any():
         order = np.argsort(time, kind="stable")
         columns = dict(zip(columns, in_threads(lambda column: _reorder(column, order), columns.values()), strict=True))
@@ -78,12 +88,57 @@ def _cells(pieces: list[Piece]) -> dict[str, pd.Categorical]:
     return {"cell": categorical(cell)}
 
 
-def _verdicts(pieces: list[Piece]) -> dict[str, Any]:
-    if all(piece.server_hit is None for piece in pieces):
-        return {}
-    unknown = (pa.chunked_array([pa.nulls(len(piece.size), pa.bool_())]) for piece in pieces)
-    hits = _joined([none if p.server_hit is None else p.server_hit for p, none in zip(pieces, unknown, strict=True)])
-    return {"server_hit": pd.arrays.BooleanArray(hits.fill_null(False).to_numpy(), hits.is_null().to_numpy())}
+def _responses(pieces: list[Piece]) -> dict[str, Any]:
+    columns = {}
+    for name, blank in _RESPONSE.items():
+        lacking = [piece.sheet for piece in pieces if name not in piece.response]
+        if len(lacking) == len(pieces):
+            continue
+        if lacking and name in ("cache_control", "set_cookie"):
+            lacking[0].caution(f"has no {name} column as other files have, so its responses count as having none")
+        columns[name] = _response_column(pieces, name, blank)
+    return columns
+
+
+def _response_column(pieces: list[Piece], name: str, blank: Any) -> Any:
+    def own(piece: Piece) -> Any:
+        if name in piece.response:
+            return piece.response[name]
+        count = len(piece.size)
+        return pa.chunked_array([pa.repeat(blank, count)]) if isinstance(blank, pa.Scalar) else np.full(count, blank)
+
+    if not isinstance(blank, pa.Scalar):
+        return own(pieces[0]) if len(pieces) == 1 else np.concatenate([own(piece) for piece in pieces])
+    column = _joined([own(piece) for piece in pieces])
+    if pa.types.is_string(column.type):
+        return categorical(column)
+    return pd.arrays.BooleanArray(column.fill_null(False).to_numpy(), column.is_null().to_numpy())
+
+
+def _largest(file: pd.Categorical, sizes: Floats) -> Floats:
+    """For each file the largest positive size, or NaN."""
+    largest = np.zeros(len(file.categories))
+    np.fmax.at(largest, file.codes, sizes)
+    largest[largest == 0] = np.nan
+    return largest
+
+
+def _object_sizes(pieces: list[Piece], file: pd.Categorical, response: dict[str, Any]) -> Floats:
+    """The size of each request's whole object. That also places the ranges that count from the object's end."""
+    total, whole, reach = (
+        _largest(file, _response_column(pieces, name, np.nan)) for name in ("total", "whole", "reach")
+    )
+    known = np.where(np.isnan(total), whole, total)
+    if "range_start" in response:
+        start = response["range_start"]
+        from_end = np.flatnonzero(start < 0)
+        start[from_end] = np.maximum(known[file.codes[from_end]] + start[from_end], 0)
+    if count := int((np.isnan(known) & ~np.isnan(reach)).sum()):
+        pieces[0].sheet.caution(
+            f"only parts were sent of {plural(count, 'file')} whose size is not logged, so the furthest byte sent "
+            "stands for the size, which may be too small; logging the header Content-Range gives it"
+        )
+    return np.where(np.isnan(known), reach, known).take(file.codes)
 
 
 def _reorder(column: Any, order: Any) -> Any:

@@ -1,19 +1,12 @@
 """The columns of a request log, and the names they usually go by."""
 
 import re
+from dataclasses import replace
 
 from scn.logs._addresses import holds_addresses
-from scn.logs._http import (
-    METHOD,
-    is_method,
-    is_path,
-    is_range,
-    is_request_line,
-    is_status,
-    is_verdict,
-    is_verdict_or_flag,
-)
+from scn.logs._http import METHOD, is_method, is_path, is_range, is_request_line, is_status
 from scn.logs._oracle import is_oracle, read_oracle
+from scn.logs._verdicts import is_verdict, is_verdict_or_flag
 from scn.tables import DATE_NAMES, TIME_NAMES, BinaryFormat, Schema, is_stamp, is_time, mostly
 
 is_size = mostly(r"(?i)\s*[+']?\d[\d.,'’_\s]*(e[-+]?\d+)?\s?(bytes?|[kmgt]?i?b)?\s*")
@@ -22,6 +15,9 @@ _FORWARDED = (
     "csxforwardedfor>headersxforwardedfor>requestxforwardedfor>proxyaddxforwardedfor>forwardedfor>xff>httpxrealip>"
     "xrealip>httpforwarded"
 )
+_CONTENT_RANGE = "senthttpcontentrange>contentrange>sccontentrange>respheaderscontentrange>downstreamcontentrange"
+_RANGE = "httprange>csrange>headersrange>requestheadersrange>requestrange>reqhttprange>byterange>range"
+_OF_RESPONSES = ("fine_time", "duration", "cache_control", "content_range", "set_cookie", "sent", "verdict")
 _LOOKS = {  # a bare number could be a time, a user or a size, so it is never guessed
     "time": r"\[?(\d{4}-\d\d-\d\d|\d\d?[/.-]\w{1,3}[/.-]\d{4}).*|1\d{9}(\d{3})?([.,]\d+)?",
     "file": r"(/|\w+://).*",
@@ -47,13 +43,19 @@ def _has_a_domain(values: list[str]) -> bool:
     return any(re.search(r"\w\.[A-Za-z]", value) for value in values)
 
 
+def _response_header(name: str) -> str:
+    """The names of a response's header. The origin's comes first, since that is the one which a cache obeys."""
+    prefixes = ("upstreamhttp", "senthttp", "respheaders", "responseheaders", "origin", "downstream", "sc", "response")
+    return ">".join(prefix + name for prefix in (*prefixes, "resphttp", ""))
+
+
 REQUESTS = Schema(
     what="requests",
     names={
         "time": (
             *TIME_NAMES,
             "startutc>startlocal>timestart>timestartsec>timegenerated>reqtimesec>relativeunix>requesttime>start>"
-            "timeinprefix",
+            "timeinprefix>timefine>endtimelocal>endtimefine>vsltimestampstart1",
         ),
         "date": DATE_NAMES,
         "user": (
@@ -94,18 +96,24 @@ REQUESTS = Schema(
             "urldomain>domain>xhostheader>servername",
         ),
         "query": ("csuriquery>querystring>args>uriquery>urlquery>requestquery>query",),
-        "range": (
-            "senthttpcontentrange>contentrange>sccontentrange>respheaderscontentrange>downstreamcontentrange>"
-            "httprange>csrange>headersrange>requestheadersrange>requestrange>reqhttprange>byterange>range",
-        ),
+        "content_range": (),
+        "range": (f"{_CONTENT_RANGE}>{_RANGE}",),
         "range_start": ("scrangestart>rangestart",),
         "range_end": ("scrangeend>rangeend",),
         "cell": ("cell>cellid>xedgelocation>edgelocation>edgecolocode>pop>fastlypop>serverdatacenter>colo",),
         "server_hit": (
             "serverhit>upstreamcachestatus>cachestatus>cachecachestatus>xedgeresulttype>xedgeresponseresulttype>"
             "responsestate>fastlyinfostate>xcache>senthttpxcache>respheadersxcache>xcachestatus>varnishhitmiss>"
-            "cacheresult>cachehit>statusdetails>cache>hit>saction>resultcode>result",
+            "varnishhandling>senthttpcachestatus>respheaderscachestatus>cacheresult>cachehit>statusdetails>cache>hit>"
+            "saction>resultcode>result",
         ),
+        # A second time on the line: the start of the request, or a time with a fraction of a second
+        "fine_time": ("startutc>startlocal>requestcreationtime>vsltimestampstart1>timefine>msec>endtimefine",),
+        "duration": ("requesttime>timetaken>duration>vsltimestampresp2>albtimers>elbtimers>timers>latency",),
+        "cache_control": (_response_header("cachecontrol"),),
+        "set_cookie": (),
+        "sent": (),
+        "verdict": (),
     },
     required=("file",),
     example=("time", "user", "file", "size"),
@@ -119,6 +127,10 @@ REQUESTS = Schema(
         "forwarded": holds_addresses,
         "range": is_range,
         "server_hit": is_verdict_or_flag,
+        "verdict": is_verdict_or_flag,
+        "sent": is_size,
+        "fine_time": is_stamp,
+        "duration": mostly(r"[-+\d][-+\d.,/e ]*(ns|[µu]s|ms|s)?"),
     },
     vague={
         ("time", "requesttime"): is_stamp,  # nginx's is how long the request took
@@ -136,8 +148,24 @@ REQUESTS = Schema(
         ("server_hit", "result"): is_verdict,
         ("server_hit", "resultcode"): is_verdict,
     },
-    extras=("forwarded", "host", "query", "range", "range_start", "range_end", "cell", "server_hit"),
+    extras=("forwarded", "host", "query", "range", "range_start", "range_end", "cell", "server_hit", *_OF_RESPONSES),
     wrappers=("request", "req", "http", "httprequest", "jsonpayload", "event", "fields", "source", "properties"),
     guess=_guess,
     own_binary=BinaryFormat(is_oracle, read_oracle),
+)
+
+# With HTTP's rules more columns are read. Range and Content-Range are read apart, and whatever they hold, so that a
+# value that cannot be parsed is reported.
+HTTP_REQUESTS = replace(
+    REQUESTS,
+    names={
+        **REQUESTS.names,
+        "content_range": (f"{_CONTENT_RANGE}>{_response_header('contentrange')}",),
+        "range": (_RANGE,),
+        "set_cookie": (_response_header("setcookie"),),
+        "sent": ("sent",),
+        "verdict": ("verdict",),
+    },
+    holds={name: check for name, check in REQUESTS.holds.items() if name != "range"},
+    vague={**REQUESTS.vague, ("range", "range"): lambda values: not values or is_range(values)},
 )

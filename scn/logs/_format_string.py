@@ -19,9 +19,9 @@ _APACHE = {
     "a": "remote_addr", "A": "server_addr", "b": "body_bytes_sent", "B": "body_bytes_sent", "D": "request_time_us",
     "f": "request_filename", "h": "remote_addr", "H": "server_protocol", "I": "request_length", "k": "keepalives",
     "l": "ident", "L": "log_id", "m": "request_method", "O": "bytes_sent", "p": "server_port", "P": "pid",
-    "q": "query_string", "r": "request", "R": "handler", "s": "status", "S": "bytes_transferred", "T": "request_time",
+    "q": "query_string", "r": "request", "R": "handler", "s": "status", "S": "bytes_transferred",
     "u": "remote_user", "U": "uri", "v": "server_name", "V": "http_host", "X": "connection_status",
-    "^FB": "first_byte",
+    "T": "request_time_s", "^FB": "first_byte",
 }  # fmt: skip
 # Directives that take a name, as in %{Range}i. Fastly writes its variables as %{name}V, and Varnish as %{name}x.
 _NAMED = {"i": "http_", "o": "sent_http_", "C": "cookie_", "^ti": "trailer_", "^to": "sent_trailer_"}
@@ -122,10 +122,12 @@ def _parse_apache(text: str) -> LineFormat:
             literals.append("]")
         elif letter == "t":
             clock = _clock(argument)
+            end = "end_" if argument.startswith("end") else ""
             if previous.clock and literals[-1] in ("", *" .,:T") and _continues(previous.clock, clock):
                 clock = fields.pop().clock + literals.pop() + clock
             has_day, has_hour = (re.search(pattern, clock) for pattern in ("%[des]", "%[HIkls]"))
-            fields.append(Field("time_local" if has_hour else "date" if has_day else "part_of_time", clock))
+            kind = "time_fine" if "%f" in clock or argument.endswith(("msec", "usec")) else "time_local"
+            fields.append(Field(end + kind if has_hour else "date" if has_day else "part_of_time", clock))
             literals.append("")
         elif letter == "q" and previous.name == "uri" and not literals[-1]:
             fields[-1] = Field("request_uri")
@@ -133,6 +135,8 @@ def _parse_apache(text: str) -> LineFormat:
             fields.append(Field(_apache_name(directive[0], argument, letter)))
             literals.append("")
     literals[-1] += text[at:]
+    if not any(field.name == "time_local" for field in fields):  # the usual name goes to the only start, however fine
+        fields = [field._replace(name="time_local") if field.name == "time_fine" else field for field in fields]
     return LineFormat(tuple(fields), tuple(literals))
 
 
@@ -141,6 +145,8 @@ def _apache_name(directive: str, argument: str | None, letter: str | None) -> st
         return _NAMED[letter] + re.sub(r"\W+", "_", argument.lower(), flags=re.ASCII).strip("_")
     if letter not in _APACHE:
         raise ValueError(f"log_format has {directive!r:.40}, which is no directive of Apache's LogFormat")
+    if letter == "T" and argument in ("ms", "us"):
+        return f"request_time_{argument}"
     return "peer_addr" if (argument, letter) == ("c", "a") else _APACHE[letter]
 
 

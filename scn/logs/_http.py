@@ -1,22 +1,17 @@
-"""What HTTP's fields hold: request lines, methods, statuses, byte ranges, and a cache's verdict."""
+"""What HTTP's fields hold: request lines, methods, statuses, and byte ranges."""
 
 import re
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from scn._support import Floats
 from scn.tables import in_threads, mask, mostly
 
 METHOD = "GET|HEAD|POST|PUT|DELETE|PATCH|OPTIONS|CONNECT|TRACE"
 _RANGES = r"(?:\d+-\d*|-\d+)(?:, ?(?:\d+-\d*|-\d+))*"
-_RANGE = rf'^(?:\[")?(?P<unit>(?i:bytes)(?:[= +]|%20|%3D))?(?P<range>{_RANGES})(?:/[\d*]+)?(?:"\])?$'
-_YES, _NO = ("TRUE", "T", "YES", "1"), ("FALSE", "F", "NO", "0")
-# The first pattern that a verdict contains decides. What was revalidated or is stale still came from the cache.
-_VERDICTS = {
-    r"PASS|PIPE|DYNAMIC|SYNTH|DENIED|TUNNEL|^ERROR|^NONE|^REDIRECT|^UNKNOWN|^IGNORED|UNCACHEABLE": None,
-    r"MISS|^EXPIRED|REFRESH_MODIFIED|REFRESH_FAIL_ERR|SENT_BY_BACKEND": False,
-    r"(?:\b|_|REFRESH|SHIELD)HIT(?:\b|_)|^STALE|^UPDATING|^REVALIDATED|UNMODIFIED|FAIL_OLD|FROM_CACHE": True,
-}
+_RANGE = rf'^(?:\[")?(?P<unit>(?i:bytes)(?:[= +]|%20|%3D))?(?P<range>{_RANGES})(?:/(?P<total>[\d*]+))?(?:"\])?$'
 
 is_request_line = mostly(rf"({METHOD}) +(/|\w+://|\S+ HTTP/).*")
 is_method = mostly(rf"(?i)\s*({METHOD})( .*)?")
@@ -37,28 +32,6 @@ def plain_status(value: str) -> str:
 
 def is_status(values: list[str]) -> bool:
     return any(re.fullmatch(r"[1-5]\d\d", plain_status(value)) for value in values)
-
-
-def verdict(value: str) -> bool | None:
-    """True for a hit, False for a miss, None for anything else. In a list of tiers, the last faces the client."""
-    word = value[-300:].upper().rpartition(",")[2].strip(' "[]')
-    if word in _YES + _NO:
-        return word in _YES
-    return next((hit for pattern, hit in _VERDICTS.items() if re.search(pattern, word)), None)
-
-
-def is_verdict(values: list[str]) -> bool:
-    """Whether these are a cache's words, such as HIT, TCP_MISS/200 or "Hit from cloudfront"."""
-    words = [
-        value.upper().strip(' "[]')
-        for value in values
-        if re.fullmatch(r'[\w"\[][\w ,:"\]-]*(/\d{3})?|\w+ from .*', value)
-    ]
-    return 2 * sum(any(re.search(pattern, word) for pattern in _VERDICTS) for word in words) >= len(values) > 0
-
-
-def is_verdict_or_flag(values: list[str]) -> bool:
-    return is_verdict(values) or all(value.upper() in _YES + _NO for value in values)
 
 
 def split_request_lines(lines: pa.ChunkedArray) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
@@ -90,3 +63,21 @@ def byte_ranges(values: pa.ChunkedArray, bare: bool) -> pa.ChunkedArray:
     groups = pc.extract_regex(values, _RANGE)
     ranges = pc.replace_substring(pc.struct_field(groups, "range"), " ", "")
     return ranges if bare else pc.if_else(pc.equal(pc.struct_field(groups, "unit"), ""), None, ranges)
+
+
+def range_bounds(values: pa.ChunkedArray, bare: bool) -> Floats:
+    """Three rows: the first byte, the last byte and the object's size, each NaN where it is not given.
+
+    Of several ranges the first counts. One of the last n bytes starts at -n. One that cannot be, has no first byte.
+    """
+    groups = pc.extract_regex(values, _RANGE)
+    ends = pc.extract_regex(pc.struct_field(groups, "range"), r"^(?P<first>\d*)-(?P<last>\d*)")
+    texts = pc.struct_field(ends, "first"), pc.struct_field(ends, "last"), pc.struct_field(groups, "total")
+    first, last, total = (
+        pc.if_else(pc.ascii_is_decimal(text), text, None).cast(pa.float64()).to_numpy() for text in texts
+    )
+    bounds = np.array([np.where(np.isnan(first), -last, first), np.where(np.isnan(first), np.nan, last), total])
+    bounds[:, (last < first) | (last >= total) | (bounds > 2**63).any(axis=0)] = np.nan
+    if not bare:
+        bounds[:, mask(pc.equal(pc.struct_field(groups, "unit"), "").fill_null(True))] = np.nan
+    return bounds

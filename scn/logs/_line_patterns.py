@@ -21,6 +21,7 @@ from scn.tables import mask
 _WORD = r"\S*[^\s,](?:, +\S*[^\s,])*"  # or a list of them, as proxies write
 _BEFORE = r"^\s*(?P<before>(?:\S+\s+){0,30}?)"
 _SIZE = r"\+?\d+|-"
+_THREE_TIMERS = ("alb_timers", "elb_timers")
 _TYPED = {
     "status": r"\d{3}|-1?|0",
     "body_bytes_sent": _SIZE,
@@ -28,6 +29,8 @@ _TYPED = {
     "remote_port": r"\d+",
     "msec": r"\d{9,}(?:\.\d+)?",
     "request_method": r"[A-Z_-]+",
+    "alb_protocol": r"https?|h2|grpcs?|wss?",
+    **dict.fromkeys(_THREE_TIMERS, r"\S+ \S+ \S+"),
 }
 _UNQUOTED = {
     "request": r"[A-Z]+ \S+(?: HTTP/\S+)?|-",
@@ -152,7 +155,7 @@ def _clock(strftime: str, spaces: str) -> str:
 def _inner_stops(line_format: LineFormat, k: int) -> int:
     """How often a plain field holds the character that ends it."""
     field, stop = line_format.fields[k], _stop(line_format, k)
-    if field.name == "request" and stop == " ":
+    if field.name in ("request", *_THREE_TIMERS) and stop == " ":
         return 2
     return re.sub(" +", " ", re.sub("%.", "0", field.clock)).count(stop)
 

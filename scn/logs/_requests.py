@@ -1,6 +1,7 @@
 """Reading request logs."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,9 +11,10 @@ import pandas as pd
 
 from scn.logs._assemble import assemble
 from scn.logs._cautions import caution_of_one_user
-from scn.logs._columns import REQUESTS
+from scn.logs._columns import HTTP_REQUESTS, REQUESTS
 from scn.logs._convert import convert
 from scn.logs._format_string import parse_log_format
+from scn.logs._queries import ignored_parameters
 from scn.logs._selection import Selection
 from scn.logs._weblog import explain, find_reader
 from scn.tables import (
@@ -35,7 +37,8 @@ def read_requests(
     *,
     methods: Collection[str] | None = ("GET",),
     statuses: Collection[int] | str | None = "auto",
-    ignore_query: bool = False,
+    ignore_query: bool | Collection[str] = False,
+    http: bool = False,
     log_format: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
@@ -54,13 +57,17 @@ def read_requests(
         A file; or a list, a folder or a pattern, for rotated files that make one log.
     columns
         The file's columns in order, such as `["user", "file", "rating", "time"]`; or a dict from our names (time,
-        user, file, size, method, status, host, query, forwarded, range, cell, server_hit) to its header's, where None
-        ignores a column. Usual names need neither.
+        user, file, size, method, status, host, query, forwarded, range, content_range, cell, server_hit, duration,
+        cache_control, set_cookie) to its header's, where None ignores a column. Usual names need neither.
     methods, statuses
         Which lines are requests, where the log has those columns. None keeps all. By default a request is a GET that
         was answered 200, or 206 with its byte range logged; each range is then a file of its own.
     ignore_query
-        Cut each file's id at its first "?", for URLs that carry tokens.
+        Cut each file's id at its first "?", for URLs that carry tokens. A list of names or glob patterns, such as
+        `["utm_*", "fbclid"]`, takes only those parameters out of the query.
+    http
+        Read the log as an HTTP cache sees it. By default a request is then a GET answered 200, 206 or 304, and a range
+        asks for its whole object. The table gains the columns that describe each response.
     log_format
         The server's own nginx `log_format` or Apache `LogFormat` string, for a layout that is not recognised.
     delimiter, encoding, decimal, date_order, time_format, timezone
@@ -74,12 +81,20 @@ def read_requests(
 
     Returns
     -------
-    The requests in stable time order: `time` (seconds; Unix time for dates), `user` and `file` (text, as
-    categoricals) and `size` (the largest positive size seen for the file, in bytes, or NaN). Where the log has them,
-    also `cell` (text, as a categorical) and `server_hit` (the server's own verdict, missing where it is neither a hit
-    nor a miss). `attrs["sources"]` says how each file was read, and `attrs["left_out"]` counts the other lines by
-    reason.
+    The requests in stable time order: `time` (of arrival, in seconds; Unix time for dates), `user` and `file` (text,
+    as categoricals) and `size` (the largest positive size seen for the file, in bytes, or NaN). Where the log has
+    them, also `cell` (text, as a categorical) and `server_hit` (the server's own verdict, missing where it is neither
+    a hit nor a miss). `attrs["sources"]` says how each file was read, and `attrs["left_out"]` counts the other lines
+    by reason. Where the log has statuses or Cache-Control, `attrs["http_rules"]` counts the lines that HTTP's rules
+    would treat differently.
+
+    With `http`, `attrs["http"]` is true instead, and `size` is that of the whole object. Where the log has them, there
+    are also `status`, `sent` (the bytes of this response's body), `range_start`, `cache_control` (the header's text,
+    or ""), `set_cookie` (whether the response had that header), `duration` (seconds) and `verdict` (the server's own
+    word, such as HIT or EXPIRED). A revalidated request is then no hit.
     """
+    if http not in (True, False):
+        raise ValueError(f"http must be True or False, got {http!r:.60}")
     given = None if log_format is None else parse_log_format(log_format)
     if given and delimiter:
         raise ValueError("delimiter cannot apply together with log_format, which says what separates the fields")
@@ -89,20 +104,28 @@ def read_requests(
     if given and not date_order and options.mapped.get("time", "") is not None:
         options = replace(options, date_order=given.date_order)
     auto = isinstance(statuses, str) and statuses == "auto"
+    names_ranges = any(map(options.names, ("range", "range_start", "content_range")))
     selection = Selection(
         _wanted("methods", methods, r"[A-Z_-]+"),
-        ["200"] if auto else _wanted("statuses", statuses, r"\d{3}"),
-        add_ranges=auto,
-        split_ranges=auto or given is not None or options.names("range") or options.names("range_start"),
-        ignore_query=ignore_query,
+        (["200", "206", "304"] if http else ["200"]) if auto else _wanted("statuses", statuses, r"\d{3}"),
+        add_ranges=auto and not http,
+        split_ranges=not http and (auto or given is not None or names_ranges),
+        ignore_query=ignored_parameters(ignore_query),
+        http=http,
     )
-    schema = replace(REQUESTS, own_text=partial(find_reader, REQUESTS, given), explain=explain)
+    known = HTTP_REQUESTS if http else REQUESTS
+    schema = replace(known, own_text=partial(find_reader, known, given), explain=explain)
     try:
         sheets = read_sheets(path, schema, options)
         for sheet in sheets:
             if given and sheet.binary:
                 raise ValueError(f"{sheet.name}: is {sheet.format}, so log_format cannot apply; leave it out")
-        pieces = [piece for records in gather(sheets) for piece in convert(records, selection, options)]
+        pieces, rules = [], Counter[str]()
+        for records in gather(sheets):
+            more, counts = convert(records, selection, options)
+            pieces += more
+            rules.update(counts)
+            del records  # its text is not needed while the table is assembled
         if not pieces:
             raise _no_requests(sheets)
     except NeedsOption as error:
@@ -112,12 +135,16 @@ def read_requests(
         if sheet.first_damage:
             sheet.note("the first damaged record is on line {}: {}".format(*sheet.first_damage))
         sheet.parts.clear()
-    log = assemble(pieces)
+    log = assemble(pieces, http)
     caution_of_one_user(log, sheets, options)
     for caution in (caution for sheet in sheets for caution in sheet.cautions):
         caution.add_flags()
     warn_of_damage(sheets, options)
     log.attrs = {"sources": [sheet.source() for sheet in sheets], "left_out": left_out_by_reason(sheets)}
+    if http:
+        log.attrs["http"] = True
+    elif rules:
+        log.attrs["http_rules"] = dict(rules)
     return log
 
 

@@ -20,7 +20,8 @@ class Selection(NamedTuple):
     statuses: list[str] | None
     add_ranges: bool  # a line answered 206 counts too, if its range is logged
     split_ranges: bool  # each range is a file of its own
-    ignore_query: bool
+    ignore_query: bool | list[str]  # all of it, or the parameters with these names
+    http: bool  # the log is read as an HTTP cache sees it
 
 
 def _plain_values(records: Records, name: str, plain: Callable[[str], str]) -> dict[str, str]:
@@ -89,4 +90,5 @@ def _ranges(records: Records, bare: bool) -> pa.ChunkedArray | None:
     if {"range_start", "range_end"} <= set(records.columns):
         ends = pc.binary_join_element_wise(records.text("range_start"), records.text("range_end"), "-")
         return byte_ranges(ends, bare=True)
-    return byte_ranges(records.text("range"), bare) if "range" in records.columns else None
+    name = next((name for name in ("content_range", "range") if name in records.columns), None)
+    return byte_ranges(records.text(name), bare) if name else None

@@ -13,9 +13,10 @@ import pyarrow.compute as pc
 from scn._support import Bools, Ints
 from scn.logs._addresses import hides_clients
 from scn.logs._format_string import LineFormat, parse_nginx
-from scn.logs._http import is_byte_range, is_verdict
+from scn.logs._http import is_byte_range
 from scn.logs._line_patterns import first_misfit, holds_format, read_lines, surroundings
 from scn.logs._surroundings import are_sites, common_fronts, ending, prefixes
+from scn.logs._verdicts import is_verdict
 from scn.tables import (
     BLANK,
     COMMENT,
@@ -43,23 +44,29 @@ _IIS = (
     "$remote_addr, $remote_user, $date, $time, $service, $server, $server_addr, $time_taken, $request_length, "
     "$bytes_sent, $status, $windows_status, $request_method, $uri, $args"
 )
+_BALANCER = (
+    "$time_iso8601 $balancer $remote_addr:$remote_port $backend ${}_timers $status $backend_status $request_length "
+    '$bytes_sent "$request"'
+)
+_ALB = "$alb_protocol " + _BALANCER.format("alb")
 _FORMATS = {  # where two fit, the earlier one wins
     "Squid's native format": [
-        "$msec $elapsed $remote_addr $cache_status/$status $bytes_sent $request_method $request_uri $remote_user "
+        "$msec $duration_ms $remote_addr $cache_status/$status $bytes_sent $request_method $request_uri $remote_user "
         "$hierarchy/$peer"
     ],
     "HAProxy's HTTP format": [_HAPROXY + ' "$request"', _HAPROXY + ' {$captured_headers} "$request"'],
-    # An application load balancer writes the protocol first, and more fields at the end.
+    # An application load balancer writes the protocol first, and logs the end. A classic one logs the start.
     "AWS load balancer log": [
-        "$time_iso8601 $balancer $remote_addr:$remote_port $backend $request_time $backend_time $response_time "
-        '$status $backend_status $request_length $bytes_sent "$request"'
+        _ALB + ' "$agent" $cipher $tls $target_group "$trace" "$sni" "$certificate" $priority $request_creation_time',
+        _ALB,
+        _BALANCER.format("elb"),
     ],
     "Amazon S3 access log": [
         '$owner $host [$time_local] $remote_addr $requester $request_id $operation $object_key "$request" $status '
         "$error $bytes_sent $whole_object"
     ],
     "Envoy's default format": [
-        '[$time_iso8601] "$request" $status $flags $request_length $bytes_sent $duration $backend_time '
+        '[$time_iso8601] "$request" $status $flags $request_length $bytes_sent $duration_ms $backend_time '
         '"$http_x_forwarded_for" "$http_user_agent" "$request_id" "$host" "$backend"'
     ],
     "IIS log file format": [_IIS + ",", _IIS],

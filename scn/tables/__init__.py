@@ -20,7 +20,7 @@ from scn.tables._sheet import (
     warn_of_damage,
 )
 from scn.tables._text import Lines, noting_open_end
-from scn.tables._times import is_stamp, is_time, read_record_times
+from scn.tables._times import is_stamp, is_time, read_record_times, read_times, seconds_per
 from scn.tables._unpack import Paths
 from scn.tables._wording import plural, show_bytes, show_number
 from scn.tables._zones import given_zone
@@ -62,6 +62,8 @@ __all__ = [
     "read_record_times",
     "read_sheets",
     "read_sizes",
+    "read_times",
+    "seconds_per",
     "show_bytes",
     "show_number",
     "split_name",

@@ -37,6 +37,16 @@ def is_time(values: list[str]) -> bool:
     return 2 * len(numbers) > len(values) and int(np.count_nonzero(np.diff(numbers) < 0)) <= len(numbers) / 10
 
 
+def seconds_per(unit: str) -> float:
+    """The length of a unit such as "ms", or 0 if it is no unit of time."""
+    return 1 / _PER_SECOND[_UNITS[unit]] if unit in _UNITS else 0
+
+
+def read_times(records: Records, name: str, options: Options) -> Floats:
+    """Seconds, from any one column, and NaN where that fails."""
+    return _read_times(records.table[name], records.columns[name], records.locate, options, records.decimal)[0]
+
+
 def read_record_times(records: Records, options: Options) -> Floats:
     """Seconds, from the column "time", the column "date", or both. Records where that fails are marked as damaged."""
 
