@@ -60,6 +60,7 @@ POOL = record(
     wireless=float,
     backhaul=float,
     all_send=bool,  # whether cells that lack a file fetch it even when another holds it
+    fetches_apart=bool,  # whether a request that finds its copy on its way fetches the file again, by itself
     now=int,
     period=int,  # the row of `Usage.volumes` that `now` falls in
     arrived=int,  # its part of `Arrivals.order`, from the next request on
@@ -171,6 +172,8 @@ def _arrive(
     if c >= 0:
         copy = fills.state[c]
         fates.delayed[i], copy.taken, t = copy.taken or has > 0, True, wide(copy.transfer)
+        if t != NONE and pool.fetches_apart:
+            fates.delayed[i], t, has = False, NONE, 0.0
     if not hit and not arrivals.can_fetch[i]:
         return NONE
 

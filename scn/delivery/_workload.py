@@ -67,13 +67,18 @@ class Workload:
         source: str,
         startup: int = 0,
         parts: tuple[Floats, Floats] | None = None,
+        fetches_apart: bool = False,
     ) -> None:
-        """Requests may be for `parts` of files: how much each is sent, and how far into its file that reaches."""
+        """Requests may be for `parts` of files: how much each is sent, and how far into its file that reaches.
+
+        If `fetches_apart`, a request does not wait for a copy that is on its way, but fetches the file again.
+        """
         if len(requests.time) > _MOST_REQUESTS:
             raise ValueError(f"requests holds {len(requests.time):,} rows; the limit is {_MOST_REQUESTS:,}")
         self.catalog, self.requests, self.sharing, self.source = catalog, requests, sharing, source
         size, self._reach = parts or 2 * (catalog.size[requests.file],)
         self.demand = Demand.of(requests.time, size, catalog.bitrate[requests.file], startup)
+        self._fetches_apart = fetches_apart
         self._lay_out(network)
 
     def _lay_out(self, network: Network) -> None:
@@ -84,6 +89,7 @@ class Workload:
         pools["rule"], pools["wireless"] = SHARING.index(self.sharing), network.total_wireless
         pools["backhaul"] = network.backhaul if by_cell else network.total_backhaul
         pools["all_send"] = self.sharing == "link" and self.source == "all" and not by_cell
+        pools["fetches_apart"] = self._fetches_apart
         start, order = group_by(links.cell[user, 0], len(pools)) if by_cell else ([0, len(user)], np.arange(len(user)))
         pools["arrived"], pools["last_arrival"] = start[:-1], start[1:]
         backhaul = network.backhaul[links.cell] if self.sharing == "link" else network.total_backhaul
@@ -115,7 +121,7 @@ class Workload:
             arrivals, lanes = arrivals._replace(lane=route), len(routes.hops)
         pools = self._pools.copy()
         fills = Fills(np.zeros(len(copies.file), COPY), _queues(copies, pools), self.catalog.size)
-        traffic = Traffic.empty(n + min(n, len(copies.file)), lanes)
+        traffic = Traffic.empty(n + (n if self._fetches_apart else min(n, len(copies.file))), lanes)
         fates = Fates(np.full(n, NEVER), np.zeros(n, np.int64), np.zeros(n), *np.zeros((3, n), bool))
         usage = Usage(np.full(len(ends) + 1, LAST_SLOT), np.zeros((len(ends) + 1, 3)), traced)
         usage.ends[:-1] = ends

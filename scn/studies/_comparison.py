@@ -193,7 +193,7 @@ def _leaves_room(policy: str) -> bool:
 
 
 def _note(column: str, results: pd.DataFrame, policies: list[str]) -> str:
-    if column.startswith("served_"):
+    if column.startswith("served_") and "server_hit_ratio" in results:
         return f"The server's own, on the same requests: {results[column.replace('served', 'server')].iloc[0]:.3f}"
     seers = [name for name in policies if name in POLICIES and POLICIES[name].foresight]
     if column == "satisfaction" and seers:

@@ -96,8 +96,10 @@ class LogModel:
         self.past, self.scored = self.history.split(self.split)
         self.cell_requests = np.bincount(self.scored.user, minlength=self.cells)  # how many of each cell are scored
         parts = (sent, self.rules.reach[self.split :]) if self.rules else None
+        apart = server is not None and not server.value("proxy_cache_lock", otherwise=True)
+        network = self._network(1)
         self.workload = Workload(
-            self._network(1), self.catalog, self.scored, self.sharing, "holders", self.startup, parts
+            network, self.catalog, self.scored, self.sharing, "holders", self.startup, parts, apart
         )
         self.first = ~pd.Index(self.history.file).duplicated()[self.split :]
         if self.rules:
@@ -183,6 +185,8 @@ class LogModel:
         if self.options.file_size is not None:
             return quantity("file_size", self.options.file_size, "bytes"), "as given"
         if (known := self.log.size[self.log.size > 0]).size:
+            if self.options.server:  # these are mostly files that only got 304s, and the origin's bytes need their sum
+                return float(known.mean()), "the mean"
             return float(np.median(known)), "the median"
         if given_rates := [name for name in PROPORTIONS if not self.assumes(name)]:
             raise ValueError(f"the log has no sizes, so {given_rates[0]} in bytes needs file_size (--file-size 2MB)")

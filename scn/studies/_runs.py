@@ -153,14 +153,18 @@ def _digest(held: Bools | Copies) -> bytes:
 
 
 def _beside_server(model: LogModel, outcome: Outcome) -> dict[str, float]:
-    """Over the requests that have a verdict. To a server, a request that shares another's fetch is a hit."""
+    """To a server, a request that shares another's fetch is a hit. Where it gave verdicts, only those requests count."""
+    ours, sent = outcome.hit | outcome.delayed, model.workload.demand.size
     if (verdicts := model.server_verdicts()) is None:
-        return {}
+        return _hit_ratios("served", ours, sent) if model.rules else {}
     judged = ~np.isnan(verdicts)
-    theirs, ours = verdicts[judged] == 1, (outcome.hit | outcome.delayed)[judged]
-    sent = model.workload.demand.size[judged]
-    shares = [np.average(hits, weights=weights) for weights in (None, sent) for hits in (theirs, ours)]
-    return dict(zip(_BESIDE_SERVER, [*shares, np.mean(theirs == ours)], strict=True))
+    theirs, ours, sent = verdicts[judged] == 1, ours[judged], sent[judged]
+    both = _hit_ratios("server", theirs, sent) | _hit_ratios("served", ours, sent)
+    return both | {"agreement": float(np.mean(theirs == ours))}
+
+
+def _hit_ratios(whose: str, hit: Bools, sent: Floats) -> dict[str, float]:
+    return {f"{whose}_hit_ratio": float(hit.mean()), f"{whose}_byte_hit_ratio": float(np.average(hit, weights=sent))}
 
 
 def _cell_results(model: LogModel, outcome: Outcome, satisfied: Bools) -> pd.DataFrame:

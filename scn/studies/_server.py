@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from scn._support import choice, instance
 
-# The settings that are modelled, with their defaults. The last two give the room that a file takes.
+# The settings that are modelled. The last two give the room that a file takes. The defaults are the servers' own, but
+# for nginx's two switches, which whoever runs a cache for its backhaul turns on.
 DEFAULTS: dict[str, dict[str, str | None]] = {
     "nginx": {
         "inactive": "10m",
@@ -55,9 +56,8 @@ class Server(NamedTuple):
         text = self.settings.get(setting)
         if text is None:
             return otherwise
-        if setting in ("proxy_cache_revalidate", "proxy_cache_lock"):  # requests for one file always share its fetch
-            allowed = ("on", "off") if setting == "proxy_cache_revalidate" else ("on",)
-            return choice(f"server: {setting}", text, allowed) == "on"
+        if setting in ("proxy_cache_revalidate", "proxy_cache_lock"):
+            return choice(f"server: {setting}", text, ("on", "off")) == "on"
         if setting in ("overhead", "block"):
             if not (size := re.fullmatch(r"(\d{1,12})([kmg]?)", text.lower())):
                 raise ValueError(f"server: {setting} must be a size such as 600 or 4k, got {text!r}")

@@ -74,6 +74,7 @@ def _choices(model: LogModel) -> Iterator[Setting]:
     whose = "users assigned by a hash of the id" if model.hashed else "as the log names them"
     cells = f"{plural(model.cells, 'cell')}, {whose}"
     slots = f"{show_time(model.slot)} slots{', chosen to fit the log' * model.chose_slot}"
+    cells = "one cache" if model.rules and model.cells == 1 else cells
     yield Setting("cells", f"{cells}; {model.sharing} sharing; {slots}")
     yield describe_fill(model.paid)
     if model.startup:

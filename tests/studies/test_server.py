@@ -72,7 +72,7 @@ def test_lifetimes(text, nginx, varnish):
         ("nginx default_grace=1s", "'default_grace=1s' is no setting of nginx"),
         ("nginx inactive", "'inactive' is no setting"),
         ("nginx inactive=soon", "inactive must be a time"),
-        ("nginx proxy_cache_lock=off", "proxy_cache_lock"),
+        ("nginx proxy_cache_lock=1", "proxy_cache_lock"),
         ("varnish block=-1", "block must be a size"),
     ],
 )
@@ -116,6 +116,13 @@ def test_a_range_that_has_already_come_does_not_wait():
     options = {"backhaul": 100, "wireless": 1e6, "bitrate": 50, "slot": 1, "learn": 0.25}
     found = row(log.assign(range_start=[0, 0, 100, 700]), "varnish", **options)
     assert (found["delay"], found["backhaul"], found["delayed_hit_ratio"]) == pytest.approx((4 / 3, 1000, 2 / 3))
+
+
+@pytest.mark.parametrize(("lock", "fetches"), [("on", 1), ("off", 3)])
+def test_without_the_lock_each_request_fetches_a_file_that_is_on_its_way(lock, fetches):
+    log = pd.DataFrame({"time": [0, 50, 51, 52, 99], "file": list("abbbb"), "size": 1000})
+    found = row(log, f"nginx proxy_cache_lock={lock}", backhaul=100, slot=1, learn=0.2)
+    assert (found["backhaul"], found["served_hit_ratio"]) == pytest.approx((1000 * fetches, (4 - fetches) / 4))
 
 
 def mixed(seed, requests=3000, files=200):
