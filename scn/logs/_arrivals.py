@@ -7,12 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scn._support import Floats
+from scn.logs._cautions import caution_of_values
 from scn.tables import (
     Hint,
     Options,
     Records,
     is_missing,
-    plural,
     read_numbers,
     read_record_times,
     read_times,
@@ -33,10 +33,16 @@ _WITH_UNIT = r"^(?P<number>[\d.]+) ?(?P<unit>ns|[µu]s|ms|s)$"
 def read_arrivals(records: Records, options: Options, http: bool) -> tuple[Floats | None, Floats | None]:
     """The time at which each request arrived and, with `http`, its duration; None for what the log lacks."""
     has = records.columns
+    if "fine_time" in has and not {"time", "date"} & set(has):
+        if not options.names("time"):
+            records.put("time", has["fine_time"], records.table["fine_time"])
+        records.drop("fine_time")
     time = read_record_times(records, options) if {"time", "date"} & set(has) else None
     if time is not None and "fine_time" in has:
         time = _finest(records, time, options)
-    from_end = time is not None and "duration" in has and _is_end(records, "time")
+    from_end = time is not None and _is_end(records, "time")
+    if from_end and "duration" not in has:
+        records.note(f"{has['time']!r} is when a response ended, but with no duration it stands for the arrival")
     duration = _durations(records, options) if "duration" in has and (http or from_end) else None
     if time is not None and duration is not None and from_end:
         time = _less_duration(records, time, duration)
@@ -93,7 +99,7 @@ def _less_duration(records: Records, end: Floats, duration: Floats) -> Floats:
         f"{has.get('time') or has['date']!r} is when a response ended, so each request starts earlier by its "
         f"{has['duration']!r}{rounded}; {as_logged} keeps the times as logged"
     )
-    return end - taken
+    return np.round(end - taken, 6)  # so that equal arrivals are equal, and stay in the log's order
 
 
 def _durations(records: Records, options: Options) -> Floats:
@@ -122,15 +128,8 @@ def _durations(records: Records, options: Options) -> Floats:
         seconds = numbers(column) * seconds_per(_unit(records, sample))
     seconds[np.isinf(seconds) | (seconds < 0)] = np.nan
     if (unknown := np.isnan(seconds) & records.kept).any():
-        unreadable = np.flatnonzero(
-            unknown & ~is_missing(column) & np.asarray(pc.not_equal(records.text("duration"), "-1"))
-        )
-        if len(unreadable):
-            first = int(unreadable[0])
-            records.caution(
-                f"the column {theirs!r} holds no duration for {plural(len(unreadable), 'request')}; the first is "
-                f"{column[first].as_py()!r:.60} at {records.locate(first)}"
-            )
+        absent = is_missing(column) | np.asarray(pc.equal(records.text("duration"), "-1"))
+        caution_of_values(records, "duration", np.flatnonzero(unknown & ~absent), "duration")
     return seconds
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from scn._support import Bools, Floats
+from scn._support import Bools, Floats, Ints
 from scn.logs._addresses import hides_clients
 from scn.logs._columns import is_size
 from scn.logs._http import is_status
@@ -58,6 +58,16 @@ def caution_of_unread(records: Records, options: Options) -> None:
         hint = Hint("columns", {**options.mapped, "user": name})
         records.caution(
             f"the column {name!r} holds more addresses than there are users; if they are the users, pass {hint}", hint
+        )
+
+
+def caution_of_values(records: Records, name: str, rows: Ints, what: str) -> None:
+    """Count the requests that are kept without this column's value, since it cannot be read."""
+    if len(rows):
+        first = int(rows[0])
+        records.caution(
+            f"the column {records.columns[name]!r} holds an unreadable {what} for {plural(len(rows), 'request')}, "
+            f"which was not used; the first is {records.table[name][first].as_py()!r:.60} ({records.locate(first)})"
         )
 
 

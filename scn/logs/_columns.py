@@ -104,8 +104,8 @@ REQUESTS = Schema(
         "server_hit": (
             "serverhit>upstreamcachestatus>cachestatus>cachecachestatus>xedgeresulttype>xedgeresponseresulttype>"
             "responsestate>fastlyinfostate>xcache>senthttpxcache>respheadersxcache>xcachestatus>varnishhitmiss>"
-            "varnishhandling>senthttpcachestatus>respheaderscachestatus>cacheresult>cachehit>statusdetails>cache>hit>"
-            "saction>resultcode>result",
+            "varnishhandling>senthttpcachestatus>upstreamhttpcachestatus>respheaderscachestatus>cacheresult>cachehit>"
+            "statusdetails>cache>hit>saction>resultcode>result",
         ),
         # A second time on the line: the start of the request, or a time with a fraction of a second
         "fine_time": ("startutc>startlocal>requestcreationtime>vsltimestampstart1>timefine>msec>endtimefine",),

@@ -10,11 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scn._support import Bools, Floats
+from scn.logs._cautions import caution_of_values
 from scn.logs._http import plain_status, range_bounds
 from scn.logs._verdicts import header_text
-from scn.tables import MISSING, Options, Records, categorical, is_missing, plural
+from scn.tables import MISSING, Options, Records, categorical, is_missing, split_name
 
 _UNCACHEABLE = re.compile(r"(?i)(^|,)\s*(no-store|private)\s*([,=]|$)")
+_OF_THE_OBJECT = ("filesize", "objectsize", "objsize")  # columns of sizes that are not of the response
 _NO_COOKIE = (*MISSING, "0", "false", "f", "no", "[]")
 
 
@@ -52,7 +54,8 @@ def read_responses(records: Records, sizes: dict[str, Floats], options: Options)
     status = _each(records, "status", _status, np.int16) if "status" in has else np.zeros(len(records.kept), np.int16)
     if status.any():
         columns["status"] = status
-    body = sizes.get("sent", sizes.get("size", np.zeros(len(status))))
+    stated = len(sizes) == 2 or split_name(has.get("size", ""))[0] in _OF_THE_OBJECT
+    body = sizes.get("sent" if stated or "sent" in sizes else "size", np.zeros(len(status)))
     if body.any():
         columns["sent"] = body = np.where(status == 304, 0, body)
 
@@ -60,7 +63,7 @@ def read_responses(records: Records, sizes: dict[str, Floats], options: Options)
     partial = (status == 206) | ~np.isnan(start)
     if {"content_range", "range", "range_start"} & set(has):
         columns["range_start"] = start
-    columns["total"] = np.fmax(total, sizes["size"]) if len(sizes) == 2 else total
+    columns["total"] = np.fmax(total, sizes["size"]) if stated else total
     columns["whole"] = np.where(partial, 0, body)
     # A client may ask for more than there is, so what was sent says more than the range's own end.
     columns["reach"] = np.where(partial, np.where(body > 0, np.fmax(start, 0) + body, end + 1), 0)
@@ -108,12 +111,7 @@ def _ranges(records: Records, candidates: Bools, options: Options, has_status: b
         found = range_bounds(text, bare=has_status or name != "range" or options.names("range"))
         found[:, ~logged] = np.nan
         if len(unreadable := np.flatnonzero(logged & np.isnan(found[0]))):
-            first = int(unreadable[0])
-            records.caution(
-                f"the column {has[name]!r} holds no byte range that can be read for "
-                f"{plural(len(unreadable), 'request')}, so it was not used there; the first is "
-                f"{written[first].as_py()!r:.60} at {records.locate(int(rows[first]))}"
-            )
+            caution_of_values(records, name, rows[unreadable], "byte range")
         lacking = np.isnan(bounds[0, rows])
         bounds[:, rows[lacking]] = found[:, lacking]
     return bounds[0], bounds[1], bounds[2]

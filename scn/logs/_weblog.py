@@ -15,7 +15,7 @@ from scn.logs._addresses import hides_clients
 from scn.logs._format_string import LineFormat, parse_nginx
 from scn.logs._http import is_byte_range
 from scn.logs._line_patterns import first_misfit, holds_format, read_lines, surroundings
-from scn.logs._surroundings import are_sites, common_fronts, ending, prefixes
+from scn.logs._surroundings import are_sites, cache_ending, common_fronts, ending, prefixes
 from scn.logs._verdicts import is_verdict
 from scn.tables import (
     BLANK,
@@ -148,7 +148,10 @@ def _read(layout: _Layout, schema: Schema, options: Options, sheet: Sheet, block
             raise _misfit(sheet, layout.cores[0], first)
         formats = layout.cores
     usual, afters = formats[0], surroundings(formats[0], sample)[2].to_pylist()
-    if layout.name != GIVEN and (extra := ending(afters, _READ_AT_THE_END)):
+    if recommended := cache_ending(afters) if layout.name == COMMON else None:
+        formats = [line_format.then(recommended) for line_format in formats] + formats
+        sheet.note(f"the fields after the size were read as {str(recommended).strip()}")
+    elif layout.name != GIVEN and (extra := ending(afters, _READ_AT_THE_END)):
         formats.insert(0, usual.then(extra))
 
     values = _choose_columns(layout, formats, sample, schema, options, sheet)
@@ -156,7 +159,7 @@ def _read(layout: _Layout, schema: Schema, options: Options, sheet: Sheet, block
     sheet.tolerance = 0.5  # servers do log junk, and these formats cannot be mistaken for others
     if usual.names[0] == "_":
         sheet.note("the words before each line's own fields were passed over")
-    if layout.name != GIVEN and "user" in sheet.columns:
+    if layout.name != GIVEN and not recommended and "user" in sheet.columns:
         _check_ending(sheet, usual, afters, values[sheet.columns["user"]], options)
     parse = partial(_parse, layout, formats, sheet.columns)
     for part in in_threads(parse, noting_open_end(sheet, chain([first], blocks))):

@@ -16,6 +16,8 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 CASES = Path(__file__).with_name("server-logs")
 EXPECTED = json.loads((CASES / "expected.json").read_text("utf-8"))
+# These layouts log the end of a response to a fraction of a second, so each request arrived earlier by its duration.
+TOOK = {"Squid": [0, 0.001, 0.002, 0.005], "nginx in JSON": [0.003] * 4, "Caddy's console": [0.01] * 4}
 
 
 def suggested(message, flag):
@@ -28,7 +30,8 @@ def test_cases(name):
     case = EXPECTED[name]
     log = scn.read_requests(CASES / name, **case.get("options", {}))
     assert [len(log), log["user"].nunique(), log["file"].nunique()] == [case[k] for k in ("requests", "users", "files")]
-    assert log["time"][0] == pd.Timestamp(case["first_time"]).timestamp()
+    took = 0.012 if name == "squid_native.log" else 0  # Squid logs the end, and the request arrived that much earlier
+    assert log["time"][0] == pytest.approx(pd.Timestamp(case["first_time"]).timestamp() - took, rel=0, abs=1e-6)
     assert log["size"].sum() == case["total_bytes"]
     assert (log["cell"].nunique() if "cell" in log else None) == case.get("cells")
     if "span_seconds" in case:
@@ -38,7 +41,8 @@ def test_cases(name):
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_known_layouts_need_no_option(save, name):
     log = scn.read_requests(save(LAYOUTS[name]))
-    assert rows(log) == REQUESTS
+    took = TOOK.get(name, [0] * len(REQUESTS))
+    assert rows(log) == [(round(time - d, 6), *rest) for (time, *rest), d in zip(REQUESTS, took, strict=True)]
     assert (log["server_hit"].tolist() if "server_hit" in log else None) == (HITS if name in WITH_VERDICTS else None)
 
 
