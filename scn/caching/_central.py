@@ -194,7 +194,7 @@ def central(
         del parts
         found = copies_of(trial.seen, files, cache, changes)
         if trial.paid:
-            yield Placed(found, stored)
+            yield Placed(found, stored, held_before=cache)
         else:
             prefetched = float(size[changes.file[changes.action == PREFETCH]].sum())
             yield Placed((found.offered != NO_COPY) & hit[:, None], stored, prefetched)

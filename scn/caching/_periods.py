@@ -66,7 +66,7 @@ class Refreshes:
             return Placed(self.held, self.stored, self.prefetch, self.ignored)
         self.changes = [Changes.joined(self.changes)]
         copies = copies_of(self.trial.seen, self.trial.catalog.files, self.complete, self.changes[0])
-        return Placed(copies, self.stored, ignored=self.ignored)
+        return Placed(copies, self.stored, ignored=self.ignored, held_before=self.complete)
 
     def _look_up(self, cache: CellFiles, until: int) -> None:
         trial = self.trial

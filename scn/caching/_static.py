@@ -22,7 +22,7 @@ def run_static(place: Place, trial: Trial, networks: list[Network]) -> Iterator[
         if not trial.paid or not stored:
             yield Placed(trial.seen.held_by(cache, files), stored, ignored=ignored)
         else:
-            yield Placed(copies_of(trial.seen, files, *opening(trial, cache)), stored, ignored=ignored)
+            yield Placed(copies_of(trial.seen, files, *opening(trial, cache)), stored, 0.0, ignored, cache)
 
 
 def _choosable(trial: Trial) -> Ints | slice:

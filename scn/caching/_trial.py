@@ -119,7 +119,8 @@ class Placed(NamedTuple):
     stored: float  # the most that it held, summed over the cells
     prefetch: float = 0.0  # the volume that free fills moved after slot 0
     ignored: int = 0  # wishes for files that did not exist yet
-    held_before: Bools | None = None  # as `held` with free fills, for the requests before slot 0, if that is known
+    # What it held before slot 0: for each of those requests and its links, if it knows; or else its caches at slot 0
+    held_before: Bools | CellFiles | None = None
 
 
 Policy = Callable[[Trial, list[Network]], Iterable[Placed]]  # one result for each network

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from scn._support import Bools, Floats, Ints, Records, compiled
 from scn.delivery._bound import most_satisfied
@@ -13,7 +14,18 @@ from scn.delivery._flows import Traffic
 from scn.delivery._loop import FETCHED, POOL, PREFETCHED, Arrivals, Fates, Usage, deliver
 from scn.delivery._qoe import LAST_SLOT, NEVER, Demand
 from scn.delivery._sharing import NO_ROUTES, SHARING, check_links, find_routes
-from scn.model import COMPLETE, NOT_IN_TIME, Catalog, Copies, Network, Requests, group_by, links_of, with_backhaul
+from scn.model import (
+    COMPLETE,
+    NO_COPY,
+    NOT_IN_TIME,
+    Catalog,
+    Copies,
+    Network,
+    Requests,
+    group_by,
+    links_of,
+    with_backhaul,
+)
 
 _MOST_REQUESTS = 10**8  # flows are linked in 32 bits
 
@@ -89,7 +101,7 @@ class Workload:
         pools["rule"], pools["wireless"] = SHARING.index(self.sharing), network.total_wireless
         pools["backhaul"] = network.backhaul if by_cell else network.total_backhaul
         pools["all_send"] = self.sharing == "link" and self.source == "all" and not by_cell
-        pools["fetches_apart"] = self._fetches_apart
+        pools["fetches_apart"], pools["now"] = self._fetches_apart, min(self.requests.time[0], 0)
         start, order = group_by(links.cell[user, 0], len(pools)) if by_cell else ([0, len(user)], np.arange(len(user)))
         pools["arrived"], pools["last_arrival"] = start[:-1], start[1:]
         backhaul = network.backhaul[links.cell] if self.sharing == "link" else network.total_backhaul
@@ -113,6 +125,8 @@ class Workload:
         The volumes are measured in the periods that end at the slots `ends`, and in one more for what is left.
         """
         copies = held if isinstance(held, Copies) else Copies.complete(held)
+        if len(copies.earlier):
+            return self._serve_after(_backlog(copies.earlier, self.network, self.sharing), copies)
         n, arrivals, routes, lanes = len(copies.offered), self._arrivals, NO_ROUTES, 2
         if len(copies.file):
             check_links(self.sharing, self.network.most_links)
@@ -130,6 +144,19 @@ class Workload:
             fates.hit[copies.stale] = fates.delayed[copies.stale] = False
         return Outcome(fates, usage.volumes)
 
+    def _serve_after(self, backlog: Records, copies: Copies) -> Outcome:
+        """Each earlier fetch is a miss that comes before the requests, and whose own fate is left out."""
+        n, copies = len(backlog), copies._replace(earlier=backlog[:0])
+        if not n:
+            return self.serve(copies)
+        requests = Requests(backlog["time"], backlog["user"], np.zeros(n, np.int64)).followed_by(self.requests)
+        parts = np.append(backlog["volume"], self.demand.size), np.append(backlog["volume"], self._reach)
+        options = self.sharing, self.source, self.demand.startup, parts, self._fetches_apart
+        offered = np.pad(copies.offered, ((n, 0), (0, 0)), constant_values=NO_COPY)
+        longer = copies._replace(offered=offered, stale=np.pad(copies.stale, (n, 0)))
+        fates, volumes = Workload(self.network, self.catalog, requests, *options).serve(longer)
+        return Outcome(Fates._make(column[n:] for column in fates), volumes)
+
     def bound(self, held: Bools | Copies) -> float:
         """A satisfaction that no schedule can exceed."""
         return most_satisfied(self.network, self.requests.user, self.demand, held) / len(self.requests.user)
@@ -142,6 +169,15 @@ class Workload:
         """`free_prefetch` is what a policy moved under free fills, beside the links."""
         prefetch = float(outcome.volumes[:, PREFETCHED].sum()) + free_prefetch
         return Score(*_score(self.requests.time, self.demand.size, outcome.fates, prefetch))
+
+
+def _backlog(earlier: Records, network: Network, sharing: str) -> Records:
+    """The fetches since the backhaul was last idle, even at four fifths of its rate. Those before cannot matter."""
+    cell = links_of(network).cell[earlier["user"], 0] if sharing == "link" else np.zeros(len(earlier), np.int64)
+    rate = 0.8 * (network.backhaul[cell] if sharing == "link" else network.total_backhaul)
+    to_come = pd.Series(earlier["volume"][::-1]).groupby(cell[::-1]).cumsum().to_numpy()[::-1]
+    (unfinished,) = np.nonzero(to_come > rate * -earlier["time"])  # all that follows it could not be done by slot 0
+    return earlier[unfinished.min(initial=len(earlier)) :]
 
 
 def _queues(copies: Copies, pools: Records) -> Ints:

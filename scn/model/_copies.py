@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scn._support import Bools, Codes, Ints, compiled
+from scn._support import Bools, Codes, Ints, Records, compiled, record
 from scn.model._cell_files import CellFiles, Seen, group_by
 
 FILLS = ("free", "paid")
@@ -15,6 +15,8 @@ STORE, PREFETCH, DROP = range(3)
 NO_COPY = -1
 COMPLETE = -2  # a copy that was complete at slot 0; such copies need no number of their own
 NOT_IN_TIME = 2**62  # the slot of what never happens
+
+FETCH = record(time=int, user=int, volume=float)  # one that began before slot 0, and may still hold up the backhaul
 
 
 class Changes(NamedTuple):
@@ -50,6 +52,7 @@ class Copies(NamedTuple):
     queued: Ints  # the slot from which it is prefetched, or NOT_IN_TIME
     dropped: Ints  # the slot from which it no longer is
     stale: Bools = np.empty(0, bool)  # for each request, if copies expire: it uses its copy, but is no hit
+    earlier: Records = np.empty(0, FETCH)  # in time order. They are served too, but not scored
 
     @classmethod
     def complete(cls, held: Bools) -> "Copies":

@@ -132,14 +132,14 @@ def _candidate(model: LogModel, name: str, policy: Any, runs: list[Run]) -> Cand
 
 def _satisfied(model: LogModel, hits: bool) -> Floats:
     """Which requests are satisfied if all of them hit, or if none does."""
-    held = np.full((len(model.scored.time), 1), hits)
+    held = np.ones((len(model.scored.time), 1), bool) if hits else model.uncached()
     return model.workload.satisfied(model.workload.serve(held)).astype(float)
 
 
 def _caveats(model: LogModel, leaders: dict[str, Run]) -> str:
     text = ""
     for name, run in leaders.items():
-        if (unseen := model.foresight(run.held)) and unseen > 0.2 * np.mean(run.held):
+        if isinstance(run.held, np.ndarray) and model.foresight(run.held) > 0.2 * run.held.mean():
             text += (
                 f" Many hits of {name} are on files that nobody had asked for yet, which it must be given in advance."
             )

@@ -9,9 +9,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from scn._support import Floats, Ints
-from scn.caching import HELD, Freshness, Placed, check_freshness
-from scn.model import COMPLETE, NO_COPY, NOT_IN_TIME, Copies, Requests
+from scn._support import Bools, Floats, Ints, Records
+from scn.caching import HELD, Freshness, Placed, Trial, check_freshness
+from scn.model import COMPLETE, FETCH, NO_COPY, NOT_IN_TIME, Copies, Requests, seen_by_cells
 from scn.studies._log import Log
 from scn.studies._server import LIFETIME, Server
 
@@ -41,6 +41,7 @@ class Rules:
         self.cacheable = self.lifetime > 0
         if "set_cookie" in http:
             self.cacheable &= ~http["set_cookie"].to_numpy()
+        self.fetched = np.where(self.cacheable | self.needs_more, whole, self.sent)  # on a miss
 
     @property
     def knows_lifetimes(self) -> bool:
@@ -77,19 +78,26 @@ def _as_logged(server: Server, log: Log) -> Server:
 class Aftermath:
     """Turns the copies that a policy offers to the cacheable requests into what all the scored requests find."""
 
-    def __init__(self, rules: Rules, history: Requests, split: int, slot: float) -> None:
-        self.freshness, self.scored, self.slot = rules.freshness(history.user), history.split(split)[1], slot
+    def __init__(self, rules: Rules, history: Requests, split: int, slot: float, trial: Trial) -> None:
+        self.rules, self.freshness, self.slot, self.trial = rules, rules.freshness(history.user), slot, trial
+        self.past, self.scored = history.split(split)
         self.cacheable, self.needs_more = np.flatnonzero(rules.cacheable[split:]), rules.needs_more[split:]
         self.start = rules.log.time[split] - math.floor(rules.log.time[0])
-        self.asked_before = pd.Index(self.freshness.pair[: rules.cacheable[:split].sum()]).duplicated()
+        self.asked_before = pd.Index(self.freshness.pair[: len(trial.past.time)]).duplicated()
+
+    def without_cache(self) -> Copies:
+        """With no cache there is no server either, and the origin sends only what was asked for."""
+        earlier = self._earlier(self.rules.sent[: len(self.past.time)])
+        return Copies.complete(np.zeros((len(self.scored.time), 1), bool))._replace(earlier=earlier)
 
     def __call__(self, placed: Placed) -> Copies:
         copies = placed.held if isinstance(placed.held, Copies) else Copies.complete(placed.held)
-        # Where a policy does not say what it held while it learnt, each file is taken to be, from its first request on.
-        held = self.asked_before if placed.held_before is None else placed.held_before[:, 0]
-        own, past = copies.offered[:, 0], len(held)
+        own, held, past = copies.offered[:, 0], self._held_before(placed), len(self.asked_before)
         fetched = np.append(np.where(held, HELD, self.freshness.time[:past]), self._fetched(copies))
-        refetched_by, stale = (column[past:] for column in check_freshness(self.freshness, fetched))
+        refetched_by, stale = check_freshness(self.freshness, fetched)
+        volume = self.rules.fetched[: len(self.past.time)].copy()
+        volume[self.rules.cacheable[: len(volume)]] *= ~held | (refetched_by[:past] == np.arange(past))
+        refetched_by, stale = refetched_by[past:], stale[past:]
 
         # A request makes a new copy if it finds its own gone, or if it has none and needs less than is fetched.
         offered, is_stale = np.full(len(self.needs_more), NO_COPY, np.int32), np.zeros(len(self.needs_more), bool)
@@ -109,7 +117,25 @@ class Aftermath:
             np.append(copies.queued, never),
             np.append(copies.dropped, never),
             is_stale,
+            self._earlier(volume),
         )
+
+    def _held_before(self, placed: Placed) -> Bools:
+        """While it learnt, a policy is taken to have held its first choice, once each file had been asked for."""
+        if isinstance(placed.held_before, np.ndarray):
+            return placed.held_before[:, 0]
+        if placed.held_before is None:
+            return np.zeros(len(self.asked_before), bool)
+        seen = seen_by_cells(self.trial.network, self.trial.past)
+        return seen.held_by(placed.held_before, self.trial.catalog.files)[:, 0] & self.asked_before
+
+    def _earlier(self, volume: Floats) -> Records:
+        """From what each request before slot 0 drew from the origin."""
+        (fetches,) = np.nonzero(volume)
+        earlier = np.empty(len(fetches), FETCH)
+        earlier["time"], earlier["user"] = self.past.time[fetches], self.past.user[fetches]
+        earlier["volume"] = volume[fetches]
+        return earlier
 
     def _fetched(self, copies: Copies) -> Floats:
         """For each scored request that is cacheable, when its copy was fetched, or HELD."""

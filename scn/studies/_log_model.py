@@ -97,14 +97,13 @@ class LogModel:
         self.cell_requests = np.bincount(self.scored.user, minlength=self.cells)  # how many of each cell are scored
         parts = (sent, self.rules.reach[self.split :]) if self.rules else None
         apart = server is not None and not server.value("proxy_cache_lock", otherwise=True)
-        network = self._network(1)
         self.workload = Workload(
-            network, self.catalog, self.scored, self.sharing, "holders", self.startup, parts, apart
+            self._network(1), self.catalog, self.scored, self.sharing, "holders", self.startup, parts, apart
         )
         self.first = ~pd.Index(self.history.file).duplicated()[self.split :]
         if self.rules:
             self.trial = self._trial(Catalog(self.rules.room[numbered], bitrate), self._cacheable(self.rules))
-            self._aftermath = Aftermath(self.rules, self.history, self.split, self.slot)
+            self._aftermath = Aftermath(self.rules, self.history, self.split, self.slot, self.trial)
         else:
             self.trial = self._trial(self.catalog, slice(None))
 
@@ -114,12 +113,13 @@ class LogModel:
         return partial(self._under_rules, run, policy != "none") if self.rules else run
 
     def _under_rules(self, run: Policy, caches: bool, trial: Trial, networks: list[Network]) -> Iterator[Placed]:
-        """With no cache there is no server either, and the origin sends only what was asked for."""
         for network, placed in zip(networks, run(trial, networks), strict=True):
-            if caches and network.storage.any():
-                yield placed._replace(held=self._aftermath(placed))
-            else:
-                yield placed._replace(held=np.zeros((len(self.scored.time), 1), bool))
+            has_cache = caches and network.storage.any()
+            yield placed._replace(held=self._aftermath(placed) if has_cache else self.uncached())
+
+    def uncached(self) -> Bools | Copies:
+        """What the scored requests find where there is no cache."""
+        return self._aftermath.without_cache() if self.rules else np.zeros((len(self.scored.time), 1), bool)
 
     def assumes(self, rate: str) -> bool:
         return getattr(self.options, rate) is None and rate not in self.capacities

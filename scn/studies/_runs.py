@@ -153,7 +153,7 @@ def _digest(held: Bools | Copies) -> bytes:
 
 
 def _beside_server(model: LogModel, outcome: Outcome) -> dict[str, float]:
-    """To a server, a request that shares another's fetch is a hit. Where it gave verdicts, only those requests count."""
+    """To a server, a request that shares another's fetch is a hit. If it gave verdicts, only those requests count."""
     ours, sent = outcome.hit | outcome.delayed, model.workload.demand.size
     if (verdicts := model.server_verdicts()) is None:
         return _hit_ratios("served", ours, sent) if model.rules else {}

@@ -13,7 +13,7 @@ from scn.tables import plural, show_bytes
 
 ASSUMED_CAPACITIES = "satisfaction depends strongly on the assumed capacities: give your own if you know them"
 _CAUTION = "CAUTION: "
-_SATURATED = 0.9
+_SATURATED = 0.85
 _MULTIPLES = {1: "", 8: "8 times ", 1 / 4: "a quarter of "}
 
 
@@ -49,9 +49,10 @@ def describe_saturation(model: LogModel, rows: dict[str, dict[str, float]], rati
     name = min(rows, key=lambda name: rows[name]["backhaul"] - rows[name]["prefetch"])
     if (load := (rows[name]["backhaul"] - rows[name]["prefetch"]) / carried) < _SATURATED:
         return []
+    effect = "A real link does worse than shown, since without --server scoring starts with no backlog"
     text = (
         f"the backhaul is near saturation or beyond: even under {name}, at storage ratio {ratio:g}, requests need "
-        f"{load:.0%} of it. A real link then does worse than shown, since here scoring starts with no backlog"
+        f"{load:.0%} of it. {'A few per cent of its rate then change satisfaction by much' if model.rules else effect}"
     )
     return [Setting("backhaul", text, caution=True)]
 

@@ -1,5 +1,6 @@
 """A server's rules: cases worked by hand, and a plain cache that follows one request at a time."""
 
+import json
 import math
 from collections import OrderedDict
 
@@ -123,6 +124,34 @@ def test_without_the_lock_each_request_fetches_a_file_that_is_on_its_way(lock, f
     log = pd.DataFrame({"time": [0, 50, 51, 52, 99], "file": list("abbbb"), "size": 1000})
     found = row(log, f"nginx proxy_cache_lock={lock}", backhaul=100, slot=1, learn=0.2)
     assert (found["backhaul"], found["served_hit_ratio"]) == pytest.approx((1000 * fetches, (4 - fetches) / 4))
+
+
+@pytest.mark.parametrize("sharing", ["pooled", "link"])
+@pytest.mark.parametrize("policy", ["none", "lru", "propcaching", "recent", "central"])
+def test_a_fetch_from_before_the_scoring_still_holds_up_the_backhaul(policy, sharing):
+    """By slot 0 it lacks 500 of its 1,000 bytes, so for all of its way the scored request has half of the link."""
+    log = pd.DataFrame({"time": [-900, -5, 0], "file": list("abc"), "size": [1000, 1000, 400]})
+    options = {"backhaul": 100, "slot": 1, "learn": 0.7, "sharing": sharing, "cells": 1}
+    found = row(log, "varnish", policy, **options)
+    assert (found["delay"], found["backhaul"], row(log, None, policy, **options)["delay"]) == (8, 400, 4)
+
+
+def test_on_the_logs_of_real_servers(data):
+    """What the origin counted comes with them."""
+    for name, facts in json.loads((data / "real-caches/measured.json").read_text()).items():
+        path, real = data / "real-caches" / name, facts["second_half"]
+        log = scn.read_requests(
+            path, log_format=facts["log_format"], ignore_query=facts["key_ignores_query"], http=True
+        )
+        rates = {"backhaul": facts.get("origin_bytes_per_second"), "bitrate": facts.get("bitrate_bytes_per_second")}
+        server = "nginx inactive=1d" if name.startswith("nginx") else "varnish"
+        study = scn.compare(log, "lru", f"{facts['storage_bytes']} B", server=server, wireless="1 GB/s", **rates)
+        found = study.results.iloc[0]
+        assert found["served_hit_ratio"] == pytest.approx(real["hit_ratio"], abs=0.015)
+        assert found["backhaul"] == pytest.approx(real["origin_body_bytes"], rel=0.1)
+        assert found["agreement"] >= 0.95 and study.check.storage == pytest.approx(facts["storage_bytes"], rel=0.15)
+        if "at_bitrate" in real:
+            assert found["satisfaction"] == pytest.approx(real["at_bitrate"], abs=0.06)
 
 
 def mixed(seed, requests=3000, files=200):
