@@ -153,7 +153,7 @@ class Workload:
         parts = np.append(backlog["volume"], self.demand.size), np.append(backlog["volume"], self._reach)
         options = self.sharing, self.source, self.demand.startup, parts, self._fetches_apart
         offered = np.pad(copies.offered, ((n, 0), (0, 0)), constant_values=NO_COPY)
-        longer = copies._replace(offered=offered, stale=np.pad(copies.stale, (n, 0)))
+        longer = copies._replace(offered=offered, stale=copies.stale + n)
         fates, volumes = Workload(self.network, self.catalog, requests, *options).serve(longer)
         return Outcome(Fates._make(column[n:] for column in fates), volumes)
 

@@ -51,7 +51,7 @@ class Copies(NamedTuple):
     file: Codes
     queued: Ints  # the slot from which it is prefetched, or NOT_IN_TIME
     dropped: Ints  # the slot from which it no longer is
-    stale: Bools = np.empty(0, bool)  # for each request, if copies expire: it uses its copy, but is no hit
+    stale: Ints = np.empty(0, np.int64)  # the requests that use an expired copy, which is no hit
     earlier: Records = np.empty(0, FETCH)  # in time order. They are served too, but not scored
 
     @classmethod

@@ -100,8 +100,8 @@ class Aftermath:
         refetched_by, stale = refetched_by[past:], stale[past:]
 
         # A request makes a new copy if it finds its own gone, or if it has none and needs less than is fetched.
-        offered, is_stale = np.full(len(self.needs_more), NO_COPY, np.int32), np.zeros(len(self.needs_more), bool)
-        offered[self.cacheable], is_stale[self.cacheable] = own, stale
+        offered = np.full(len(self.needs_more), NO_COPY, np.int32)
+        offered[self.cacheable] = own
         makes = (offered == NO_COPY) & self.needs_more
         renewed = np.flatnonzero(refetched_by >= past)
         maker = self.cacheable[refetched_by[renewed] - past]
@@ -116,7 +116,7 @@ class Aftermath:
             np.append(copies.file, self.scored.file[makes].astype(np.int32)),
             np.append(copies.queued, never),
             np.append(copies.dropped, never),
-            is_stale,
+            self.cacheable[stale],
             self._earlier(volume),
         )
 
