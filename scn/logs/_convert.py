@@ -47,7 +47,7 @@ def convert(records: Records, selection: Selection, options: Options) -> tuple[l
     rules = Counter[str]() if http else count_rules(records)
     ranges, parts = filter_statuses(records, selection, options, bool(response))
     time, duration = read_arrivals(records, options, http)
-    sizes = {name: _sizes(records, name, options) for name in ("size", "sent") if name in has}
+    sizes: dict[str, Floats] = {name: _sizes(records, name, options) for name in ("size", "sent") if name in has}
     size = next(iter(sizes.values())) if sizes else np.zeros(len(records.table))
     records.check_damage(options.skip_damaged)
 

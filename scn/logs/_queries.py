@@ -3,6 +3,7 @@
 import fnmatch
 import re
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,12 +12,12 @@ import pyarrow.compute as pc
 from scn.tables import mask
 
 
-def ignored_parameters(ignore_query: object) -> bool | list[str]:
+def ignored_parameters(ignore_query: Any) -> bool | list[str]:
     """The option `ignore_query`, checked: whether to ignore the whole query, or else the parameters to ignore."""
     if ignore_query is None or (isinstance(ignore_query, int | np.bool_) and ignore_query in (0, 1)):
         return bool(ignore_query)
     is_list = isinstance(ignore_query, Iterable) and not isinstance(ignore_query, str)
-    names = list(ignore_query) if is_list else [ignore_query]  # type: ignore[call-overload]
+    names = list(ignore_query) if is_list else [ignore_query]
     if not all(isinstance(name, str) and re.fullmatch(r"[^&=,\s]+", name) for name in names):
         raise ValueError(
             "ignore_query must be True, False or a list of parameters' names, such as ['utm_*', 'fbclid']; "

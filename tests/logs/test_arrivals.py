@@ -76,12 +76,20 @@ def test_short_requests_of_one_second_are_not_shuffled(save):
     [
         ({"columns": {"duration": None}}, 7.375),
         ({"columns": {"time": "time_local"}}, 0),
-        ({"timezone": "+08:00"}, 0.25),
     ],
 )
 def test_options_about_times(save, options, arrival):
     line, log_format, _ = CASES["msec over time_local"]
     assert scn.read_requests(save(line + "\n"), log_format=log_format, **options)["time"][0] == T0 + arrival
+
+
+def test_a_timezone_applies_to_the_local_time_alone(save):
+    path = save("time,msec,file\n2024-03-13 18:00:00,1710324000.250,a\n")
+    assert scn.read_requests(path, timezone="+08:00")["time"][0] == T0 + 0.25
+
+
+def test_a_start_may_be_the_only_time(save):
+    assert scn.read_requests(save(f"request_creation_time,url\n{START},/a\n"))["time"][0] == T0 + 0.25
 
 
 def test_a_line_without_the_finer_time_keeps_its_other(save):
