@@ -130,7 +130,7 @@ REQUESTS = Schema(
         "verdict": is_verdict_or_flag,
         "sent": is_size,
         "fine_time": is_stamp,
-        "duration": mostly(r"[-+\d][-+\d.,/e ]*(ns|[µu]s|ms|s)?"),
+        "duration": mostly(r"[-+\d.,][-+\d.,/eE ]*(ns|[µu]s|ms|s)?"),
     },
     vague={
         ("time", "requesttime"): is_stamp,  # nginx's is how long the request took

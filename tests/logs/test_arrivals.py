@@ -108,3 +108,9 @@ def test_an_unreadable_duration_is_counted(save, bad):
     with pytest.warns(UserWarning, match=r"unreadable duration for 1 request.*line 2"):
         log = scn.read_requests(path, log_format="$msec $request_time $uri")
     assert log["time"].tolist() == [T0 + 1, T0 + 2.5]
+
+
+@pytest.mark.parametrize("written", ["2.5E-01", ".25", "0,25", "250ms", "250000 µs"])
+def test_durations_as_spreadsheets_and_people_write_them(save, written):
+    log = scn.read_requests(save(f"time;file;request_time\n{T0}.500;a;{written}\n"), http=True)
+    assert log["duration"][0] == pytest.approx(0.25) and log["time"][0] == T0 + 0.25
