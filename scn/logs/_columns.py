@@ -104,8 +104,8 @@ REQUESTS = Schema(
         "server_hit": (
             "serverhit>upstreamcachestatus>cachestatus>cachecachestatus>xedgeresulttype>xedgeresponseresulttype>"
             "responsestate>fastlyinfostate>xcache>senthttpxcache>respheadersxcache>xcachestatus>varnishhitmiss>"
-            "varnishhandling>senthttpcachestatus>respheaderscachestatus>cacheresult>cachehit>statusdetails>cache>hit>"
-            "saction>resultcode>result",
+            "varnishhandling>senthttpcachestatus>upstreamhttpcachestatus>respheaderscachestatus>cacheresult>cachehit>"
+            "statusdetails>cache>hit>saction>resultcode>result",
         ),
         # A second time on the line: the start of the request, or a time with a fraction of a second
         "fine_time": ("startutc>startlocal>requestcreationtime>vsltimestampstart1>timefine>msec>endtimefine",),
@@ -130,7 +130,7 @@ REQUESTS = Schema(
         "verdict": is_verdict_or_flag,
         "sent": is_size,
         "fine_time": is_stamp,
-        "duration": mostly(r"[-+\d][-+\d.,/e ]*(ns|[µu]s|ms|s)?"),
+        "duration": mostly(r"[-+\d.,][-+\d.,/eE ]*(ns|[µu]s|ms|s)?"),
     },
     vague={
         ("time", "requesttime"): is_stamp,  # nginx's is how long the request took
