@@ -10,6 +10,10 @@ from collections.abc import Iterator
 from io import BytesIO
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
+import scn
 from benchmarks.measure import Result, in_fresh_process, seconds
 from benchmarks.paid import large_log
 
@@ -56,6 +60,21 @@ def commands(log: Path, folder: Path) -> Iterator[Result]:
     yield Result("the same, once compiled", wall, "s wall", at_most=8)
 
 
+def with_a_server(log: Path) -> Iterator[Result]:
+    """A fifth of the large log, with ranges, 304s, three kinds of Cache-Control, and verdicts to check against."""
+    table, rng = pd.read_parquet(log).iloc[::5], np.random.default_rng(0)
+    status = rng.choice([200, 206, 304], len(table), p=[0.7, 0.1, 0.2])
+    sent = table["size"] * np.select([status == 200, status == 206], [1, 0.1], 0)
+    headers = pd.Categorical.from_codes(table["file"] % 3, ["max-age=86400", "max-age=60", "no-store"])
+    hit = scn.replay(table["file"], "lru", 10_000)
+    table.assign(status=status, sent=sent, cache_control=headers, server_hit=hit).to_parquet(log)
+    options = {"policies": ["propcaching", "recent", "lru", "central"], "cells": 4}
+    plain, real = (study(log, **options, server=server) for server in (None, "nginx"))
+    title = "1 M requests, 4 policies, with a server against without"
+    yield Result(f"{title}: {real[0]:.0f} s wall", real[0] / plain[0], "x time", at_most=2)
+    yield Result(f"{title}: {real[1]:.2f} GB", real[1] / plain[1], "x memory", at_most=2)
+
+
 def run() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as folder:
         large_log().to_parquet(log := Path(folder, "log.parquet"))
@@ -65,6 +84,8 @@ def run() -> Iterator[Result]:
         four = ["propcaching", "recent", "lru", "central"]
         wall, memory = study(log, policies=four, storage_ratios=[0.01], cells=1000, jobs=2)
         yield Result(f"the same log on 1,000 cells, 4 policies, paid fills: {wall:.0f} s wall", memory, "GB", at_most=4)
+
+        yield from with_a_server(log)
 
         if data := os.environ.get("SCN_DATA"):
             yield from commands(Path(data, "epa-http.log.gz"), Path(folder))

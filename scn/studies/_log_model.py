@@ -193,11 +193,11 @@ class LogModel:
         return 1e6, "assumed"
 
     def _fitting_slot(self, sent: Floats) -> float:
-        """A round time of at most a twentieth of a typical transfer, but no finer than the log's own times."""
+        """A round time of at most a hundredth of a typical transfer, but no finer than the log's own times."""
         seconds = max(self.log.time[-1] - self.log.time[self.split], 1e-3)
         transfer = np.median(sent) / self._rate("bitrate", sent.sum() / seconds)
         finest = max(self.log.tick, _ROUND_SLOTS[0])
-        return float(max(_ROUND_SLOTS[transfer / 20 >= _ROUND_SLOTS].max(initial=0), finest))
+        return float(max(_ROUND_SLOTS[transfer / 100 >= _ROUND_SLOTS].max(initial=0), finest))
 
     def _rate(self, name: str, demand: float) -> float:
         if name in self.capacities:

@@ -241,7 +241,7 @@ def test_the_slot_fits_a_typical_transfer_where_the_times_allow():
     def said(log, **options):
         return "\n".join(scn.compare(log, "lru", 0.5, bitrate="100 kB/s", **options).settings)
 
-    assert "0.1 s slots" in said(log, slot="auto") and "0.1 s slots" in said(log, server="varnish")
+    assert "0.02 s slots" in said(log, slot="auto") and "0.02 s slots" in said(log, server="varnish")
     assert "; 1 s slots" in said(log, server="varnish", slot=1) and "use --slot auto" in said(log)
     assert "; 1 s slots" in said(log.round(), slot="auto") and "use --slot auto" not in said(log.round())
     assert "saturation" in said(log, backhaul="1 MB/s") and "saturation" not in said(log, backhaul="9 MB/s")
