@@ -76,12 +76,20 @@ def test_short_requests_of_one_second_are_not_shuffled(save):
     [
         ({"columns": {"duration": None}}, 7.375),
         ({"columns": {"time": "time_local"}}, 0),
-        ({"timezone": "+08:00"}, 0.25),
     ],
 )
 def test_options_about_times(save, options, arrival):
     line, log_format, _ = CASES["msec over time_local"]
     assert scn.read_requests(save(line + "\n"), log_format=log_format, **options)["time"][0] == T0 + arrival
+
+
+def test_a_timezone_applies_to_the_local_time_alone(save):
+    path = save("time,msec,file\n2024-03-13 18:00:00,1710324000.250,a\n")
+    assert scn.read_requests(path, timezone="+08:00")["time"][0] == T0 + 0.25
+
+
+def test_a_start_may_be_the_only_time(save):
+    assert scn.read_requests(save(f"request_creation_time,url\n{START},/a\n"))["time"][0] == T0 + 0.25
 
 
 def test_a_line_without_the_finer_time_keeps_its_other(save):
@@ -100,3 +108,9 @@ def test_an_unreadable_duration_is_counted(save, bad):
     with pytest.warns(UserWarning, match=r"unreadable duration for 1 request.*line 2"):
         log = scn.read_requests(path, log_format="$msec $request_time $uri")
     assert log["time"].tolist() == [T0 + 1, T0 + 2.5]
+
+
+@pytest.mark.parametrize("written", ["2.5E-01", ".25", "0,25", "250ms", "250000 µs"])
+def test_durations_as_spreadsheets_and_people_write_them(save, written):
+    log = scn.read_requests(save(f"time;file;request_time\n{T0}.500;a;{written}\n"), http=True)
+    assert log["duration"][0] == pytest.approx(0.25) and log["time"][0] == T0 + 0.25
