@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import sys
 import time
 from contextlib import closing, suppress
 from typing import NamedTuple
@@ -10,12 +11,14 @@ import pandas as pd
 
 from tests.real_servers.origin import HOST, NUMBER, Fetch, Origin, head, read_head
 
+CLIENTS = 8
 LONGEST = 120  # seconds for one response
 
 
 class Run(NamedTuple):
     log: str  # as the server wrote it
-    requests: pd.DataFrame  # in order: start, seconds (inf if it failed), status, bytes, origin_fetches, origin_bytes
+    # In order: start, seconds (inf if it failed), status, bytes, hit as the cache says, origin_fetches, origin_bytes
+    requests: pd.DataFrame
     fetches: pd.DataFrame  # as the origin counted them: request, status and bytes
 
 
@@ -30,7 +33,7 @@ async def _replay(server, traffic, rate):
         with server.running(port, traffic.requests[-1].time):
             answers = await _ask_all(server.port, traffic.requests)
             log = await asyncio.to_thread(server.log, len(answers))  # the origin may still have a refresh to answer
-    requests = pd.DataFrame(answers, columns=["start", "seconds", "status", "bytes"])
+    requests = pd.DataFrame(answers, columns=["start", "seconds", "status", "bytes", "hit"])
     fetches = pd.DataFrame(origin.fetches, columns=Fetch._fields)
     caused = fetches.groupby("request")["bytes"].agg(origin_fetches="size", origin_bytes="sum")
     return Run(log, requests.join(caused.reindex(requests.index, fill_value=0)), fetches)
@@ -46,13 +49,18 @@ async def _ask_all(port, requests):
 
 
 async def _ask(port, number, request, zero):
-    start, status, received, whole = time.monotonic(), 0, 0, False
-    reader, writer = await asyncio.open_connection(HOST, port)
+    start, status, received, hit, whole = time.monotonic(), 0, 0, False, False
+    reader, writer = await asyncio.open_connection(HOST, port, local_addr=(_address(number), 0))
     headers = {"Host": "example.org", "Connection": "close", NUMBER: number} | request.headers
     writer.write(head(f"GET {request.url} HTTP/1.1", headers))
     with closing(writer), suppress(ConnectionError, asyncio.IncompleteReadError):  # an overloaded cache may give up
         (_, code, *_), answer = await read_head(reader)
-        status = int(code)
+        status, hit = int(code), answer.get("x-cache") == "HIT"
         received = len(await reader.readexactly(0 if status == 304 else int(answer["content-length"])))
         whole = status < 500
-    return start - zero, time.monotonic() - start if whole else math.inf, status, received
+    return start - zero, time.monotonic() - start if whole else math.inf, status, received, hit
+
+
+def _address(number):
+    """Clients take turns, so that the log has several. Only Linux has more than one loopback address."""
+    return f"127.0.0.{1 + number % CLIENTS}" if sys.platform == "linux" else HOST

@@ -1,10 +1,12 @@
 """nginx and Varnish as caches before an origin, each in a temporary folder and on a free loopback port.
 
-Both leave a query out of the key if it starts with `utm_`. Started by root, they run as `nobody`.
+Both leave a query out of the key if it starts with `utm_`, and mark a hit with `X-Cache: HIT`. Started by root, they
+run as `nobody`.
 """
 
 import http.client
 import os
+import re
 import shutil
 import signal
 import socket
@@ -43,6 +45,7 @@ http {
             proxy_http_version 1.1;
             proxy_cache cache;
             proxy_cache_key $$uri?$$kept;
+            add_header X-Cache $$upstream_cache_status;
             $directives
         }
         location /beat/ { proxy_pass http://$host:$port/ready/; proxy_cache beats; proxy_cache_valid 1h; }
@@ -56,6 +59,7 @@ vcl 4.1;
 backend origin { .host = "$host"; .port = "$origin"; }
 sub vcl_recv { if (req.url == "/ready") { return (synth(200)); } }
 sub vcl_hash { hash_data(regsub(req.url, "[?]utm_.*", "")); return (lookup); }
+sub vcl_deliver { if (obj.hits > 0) { set resp.http.X-Cache = "HIT"; } }
 """)
 
 
@@ -64,7 +68,7 @@ class Server:
 
     name: str
     programs: tuple
-    log_format: str
+    log_format: str  # as docs/formats.md recommends
 
     def __init__(self, storage, **settings):
         self.storage, self.settings = storage, settings
@@ -73,7 +77,12 @@ class Server:
     def missing(cls):
         """Why this server cannot be run here, or nothing if it can."""
         absent = [program for program in cls.programs if not _find(program)]
-        return f"{' and '.join(absent)} is not installed (docs/validation.md)" if absent else ""
+        return f"{absent[0]} is not installed (docs/validation.md)" if absent else ""
+
+    @classmethod
+    def version(cls):
+        said = subprocess.run([_find(cls.programs[0]), "-V"], capture_output=True, text=True, check=True)
+        return f"{cls.name} {re.search('[0-9][0-9.]+', said.stdout + said.stderr)[0]}"
 
     @contextmanager
     def running(self, origin, seconds):
@@ -138,8 +147,8 @@ class Nginx(Server):
     programs = ("nginx",)
     log_format = (
         '$remote_addr - $remote_user [$time_local] "$request" $status $body_bytes_sent "$http_referer" '
-        '"$http_user_agent" $upstream_cache_status $request_time $msec "$sent_http_cache_control" '
-        '"$sent_http_content_range"'
+        '"$http_user_agent" $upstream_cache_status "$http_range" $request_time $msec "$upstream_http_cache_control" '
+        '"$sent_http_content_range" host=$host set_cookie="$upstream_http_set_cookie"'
     )
 
     def _start(self, origin, seconds):
@@ -179,8 +188,8 @@ class Varnish(Server):
     name = "varnish"
     programs = ("varnishd", "varnishncsa")
     log_format = (
-        '%h %l %u %t "%m %U%q %H" %s %b "%{Referer}i" "%{User-Agent}i" %{Varnish:handling}x %D '
-        '%{VSL:Timestamp:Start[1]}x "%{Cache-Control}o" "%{Content-Range}o"'
+        '%h %l %u %t "%r" %s %b "%{Referer}i" "%{User-Agent}i" %{Varnish:handling}x "%{Range}i" %D '
+        '%{VSL:Timestamp:Start[1]}x "%{Cache-Control}o" "%{Content-Range}o" set_cookie="%{Set-Cookie}o"'
     )
 
     def _start(self, origin, seconds):

@@ -9,6 +9,20 @@ ETAG = '"1"'  # no file ever changes
 LASTING = "max-age=86400"
 RANGE = 50_000  # bytes of a video that one request asks for
 
+# The share of the files that have each Cache-Control. An empty one is not sent.
+USUAL = {LASTING: 0.55, "max-age=3": 0.3, "no-store": 0.075, "private": 0.075}
+VARIED = {
+    LASTING: 0.2,
+    "": 0.1,
+    "public": 0.1,
+    "no-cache": 0.05,
+    "max-age=0": 0.05,
+    "max-age=2": 0.2,
+    "max-age=0, s-maxage=4": 0.1,
+    "max-age=2, must-revalidate": 0.1,
+    "max-age=2, stale-while-revalidate=6": 0.1,
+}
+
 
 class File(NamedTuple):
     size: int
@@ -34,10 +48,10 @@ def static(seed, requests=6000, seconds=20):
     return Traffic(files, list(map(Request, _times(rng, requests, seconds), _zipf(rng, files, requests))))
 
 
-def mixed(seed, requests=8000, seconds=40):
+def mixed(seed, requests=6000, seconds=30, controls=USUAL):
     """A web site: files that expire or may not be stored, ranges of videos, revalidation and tracking queries."""
     rng = np.random.default_rng(seed)
-    pages = _pages(rng, {LASTING: 0.55, "max-age=3": 0.3, "no-store": 0.075, "private": 0.075})
+    pages = _pages(rng, controls)
     clips = {f"/video/{k}": File(10 * RANGE, {"Cache-Control": LASTING}) for k in range(40)}
     draws = _times(rng, requests, seconds), _zipf(rng, pages, requests), _zipf(rng, clips, requests)
     made = []
@@ -53,7 +67,7 @@ def mixed(seed, requests=8000, seconds=40):
     return Traffic(pages | clips, made)
 
 
-def videos(seed, requests=1600, seconds=40, size=100_000, count=1000):
+def videos(seed, requests=1200, seconds=30, size=25_000, count=1500):
     """Whole videos of one size, which stay fresh."""
     rng = np.random.default_rng(seed)
     files = {f"/video/{k}": File(size, {"Cache-Control": LASTING}) for k in range(count)}
@@ -64,7 +78,7 @@ def _pages(rng, shares, count=1500):
     """Files with a median of 8 kB, each with a Cache-Control drawn from `shares`."""
     sizes = rng.lognormal(np.log(8000), 1.2, count).clip(100, 400_000).astype(int).tolist()
     controls = rng.choice(list(shares), count, p=list(shares.values())).tolist()
-    return {f"/page/{k}": File(sizes[k], {"Cache-Control": controls[k]}) for k in range(count)}
+    return {f"/page/{k}": File(sizes[k], {"Cache-Control": controls[k]} if controls[k] else {}) for k in range(count)}
 
 
 def _times(rng, requests, seconds):
