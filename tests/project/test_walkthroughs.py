@@ -50,7 +50,7 @@ scn.cli.main(["compare", "--help"])
 """
     output = run(trial + elsewhere, package)
     assert "LIFO" in output and "share=1" in output
-    assert "lifo" in set(pd.read_csv(package.parent / "scn-results/online_policies.csv")["policy"])
+    assert "lifo" in set(pd.read_csv(package.parent / "scn-results/results.csv")["policy"])
 
 
 def test_the_new_sharing_rule_works_everywhere(package):
