@@ -15,6 +15,8 @@ from scn.model import COMPLETE, FETCH, NO_COPY, NOT_IN_TIME, Copies, Requests, s
 from scn.studies._log import Log
 from scn.studies._server import LIFETIME, Server
 
+_PASSED = ["PASS", "HITPASS", "PIPE", "BYPASS"]  # the request went to the origin as it was, whatever the cache held
+
 
 class Rules:
     """Each array has an entry for each of the log's requests, but for `room`, which has one for each of its files."""
@@ -34,11 +36,12 @@ class Rules:
         start = http["range_start"].fillna(0).to_numpy() if "range_start" in http else 0
         self.reach = np.minimum(start + self.sent, whole)  # how much of the file must have come before it can finish
         is_part = http["status"].isin([206, 304]).to_numpy() if "status" in http else True
-        self.needs_more = is_part & (self.sent < whole)  # the server fetches more than it sends
+        passed = http["verdict"].isin(_PASSED).to_numpy() if "verdict" in http else np.zeros(len(log), bool)
+        self.needs_more = is_part & (self.sent < whole) & ~passed  # the server fetches more than it sends
 
         self.lifetime, self.grace = self._read_headers()
         self.malformed = int(np.isnan(self.lifetime).sum())
-        self.cacheable = self.lifetime > 0
+        self.cacheable = (self.lifetime > 0) & ~passed
         if "set_cookie" in http:
             self.cacheable &= ~http["set_cookie"].to_numpy()
         self.fetched = np.where(self.cacheable | self.needs_more, whole, self.sent)  # on a miss

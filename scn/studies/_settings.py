@@ -49,10 +49,10 @@ def describe_saturation(model: LogModel, rows: dict[str, dict[str, float]], rati
     name = min(rows, key=lambda name: rows[name]["backhaul"] - rows[name]["prefetch"])
     if (load := (rows[name]["backhaul"] - rows[name]["prefetch"]) / carried) < _SATURATED:
         return []
-    effect = "A real link does worse than shown, since without --server scoring starts with no backlog"
+    no_backlog = "" if model.rules else ", and without --server scoring starts with no backlog"
     text = (
         f"the backhaul is near saturation or beyond: even under {name}, at storage ratio {ratio:g}, requests need "
-        f"{load:.0%} of it. {'A few per cent of its rate then change satisfaction by much' if model.rules else effect}"
+        f"{load:.0%} of it. Expect fewer in time than shown: a slow origin makes a real server fetch more{no_backlog}"
     )
     return [Setting("backhaul", text, caution=True)]
 

@@ -154,6 +154,12 @@ def test_on_the_logs_of_real_servers(data):
             assert found["satisfaction"] == pytest.approx(real["at_bitrate"], abs=0.06)
 
 
+def test_a_request_that_the_server_passed_fetches_only_its_own_part():
+    log, options = one_file([1, 2, 3], status=206, sent=100, verdict=["MISS", "PASS", "HIT", "BYPASS"])
+    found = row(log, "varnish", **options)
+    assert (found["hit_ratio"], found["backhaul"]) == pytest.approx((1 / 3, 200))
+
+
 def mixed(seed, requests=3000, files=200):
     rng = np.random.default_rng(seed)
     file = rng.choice(files, requests, p=scn.zipf(files, 0.8))
