@@ -125,7 +125,12 @@ def storage(values: Sequence[str] | None) -> list[float | str] | None:
 
 def network_options(arguments: argparse.Namespace) -> dict[str, Any]:
     options = {name: value for name in _NETWORK if (value := getattr(arguments, name, None)) is not None}
-    return options | ({"server": " ".join(options["server"])} if "server" in options else {})
+    if "server" in options:
+        from scn.studies import Server
+
+        options["server"] = " ".join(options["server"])
+        Server.of(options["server"])  # so that a mistake shows before the log is read
+    return options
 
 
 def read_log(arguments: argparse.Namespace) -> Any:

@@ -9,6 +9,7 @@ from scn.studies._log import Fact, Log, describe_log, generate_log, log_facts
 from scn.studies._log_model import LogModel, log_model
 from scn.studies._plan import Plan, frontier_table, plan, plan_html
 from scn.studies._rank import Ranking, rank
+from scn.studies._server import Server
 from scn.studies._settings import split_cautions
 from scn.studies._suite import suite
 from scn.studies._table import Table, printable, table_html
@@ -20,6 +21,7 @@ __all__ = [
     "LogModel",
     "Plan",
     "Ranking",
+    "Server",
     "Table",
     "cells_table",
     "compare",

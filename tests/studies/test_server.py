@@ -10,6 +10,7 @@ import pytest
 
 import scn
 from scn.caching import POLICIES
+from scn.cli import main
 from scn.studies._server import Server
 
 FAST = {"backhaul": 1e12, "wireless": 1e12, "bitrate": 1e3, "slot": "1 ms"}
@@ -260,3 +261,27 @@ def test_a_plan_pays_for_what_the_rules_fetch():
         for server in ({}, {"server": "nginx proxy_cache_revalidate=off"})
     ]
     assert needs[1] > 2 * needs[0]
+
+
+@pytest.mark.slow
+def test_the_command_checks_itself_or_says_to_name_the_server(tmp_path, capsys):
+    log = mixed(0)
+    log["server_hit"] = plain_cache(log, 600_000, "nginx", 600)[0]
+    whole = log["size"].astype(int).astype(str)
+    start, end = (
+        column.fillna(0).astype(int).astype(str)
+        for column in (log["range_start"], log["range_start"] + log["sent"] - 1)
+    )
+    table = log.assign(
+        size=log["sent"], content_range=("bytes " + start + "-" + end + "/" + whole).where(log["status"] == 206)
+    )
+    table.drop(columns=["sent", "range_start"]).to_csv(path := tmp_path / "log.csv", index=False)
+    command = ["compare", str(path), "--policies", "lru", "--storage", "600kB", "--out", str(tmp_path / "out")]
+
+    assert main(command) == 0 and "use --server nginx or varnish" in capsys.readouterr().out
+    assert main([*command, "--server", "nginx", "inactive=10m"]) == 0
+    said = capsys.readouterr().out
+    assert "agrees with the server's own verdict on 9" in said and "use --server" not in said
+    assert "Checked against the log" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert pd.read_csv(tmp_path / "out/results.csv")["agreement"][0] > 0.95
+    assert main([*command, "--server", "nginx", "slice=1m"]) != 0 and "slice=1m" in capsys.readouterr().err
