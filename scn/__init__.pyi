@@ -29,6 +29,7 @@ from .experiments import gain as gain
 from .experiments import read_sweep as read_sweep
 from .experiments import summarize as summarize
 from .experiments import sweep as sweep
+from .logs import example_log as example_log
 from .logs import read_requests as read_requests
 from .logs import read_sites as read_sites
 from .model import Catalog as Catalog

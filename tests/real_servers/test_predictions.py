@@ -2,11 +2,10 @@
 
 import functools
 import gzip
-import json
-from pathlib import Path
 
 import pytest
 
+import scn
 from tests.real_servers import trials
 from tests.real_servers.servers import SERVERS
 
@@ -72,9 +71,8 @@ def test_share_in_time(name):
 
 def test_the_log_that_a_notebook_reads():
     """This needs no server."""
-    folder = Path(__file__).parents[2] / "notebooks/practice"
-    real = json.loads((folder / "nginx-origin.json").read_text())["second_half"]
-    log = gzip.decompress((folder / "nginx-access.log.gz").read_bytes()).decode()
+    path, facts = scn.example_log()
+    real, log = facts["second_half"], gzip.decompress(path.read_bytes()).decode()
     predicted = trials.predicted(trials.TRIALS["mixed"], "nginx", log)
     assert predicted["hit_ratio"] == pytest.approx(real["hit_ratio"], abs=0.015)
     assert predicted["origin_bytes"] == pytest.approx(real["origin_bytes"], rel=0.1)
