@@ -1,11 +1,13 @@
 """PropCaching (Algorithm 1 of the paper) and random caching: rank the files, then fill each cell in that order."""
 
+import functools
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
-from scn._support import Bools, Floats, Ints, Seed, generator, instance
+from scn._support import Bools, Codes, Floats, Ints, Seed, generator, instance
 from scn.caching._trial import Choice
 from scn.model import Catalog, CellFiles, Matrix, Network, check_popularity
 
@@ -65,8 +67,11 @@ def by_popularity(
     popularity: Matrix, size: Floats, networks: list[Network], existing: Bools | None = None
 ) -> Iterator[Choice]:
     if sparse.issparse(popularity):
-        return fill(CellFiles(popularity.indptr, popularity.indices), popularity.data, size, networks, existing)
-    return fill(CellFiles.of_matrix(popularity > 0), popularity[popularity > 0], size, networks, existing)
+        return fill(
+            CellFiles(popularity.indptr, popularity.indices.astype(np.int32)), popularity.data, size, networks, existing
+        )
+    every_file = CellFiles.of_rows(np.arange(len(size))[None].repeat(len(popularity), axis=0))
+    return fill(every_file, popularity.ravel(), size, networks, existing)
 
 
 def in_random_order(
@@ -85,22 +90,11 @@ def fill(
     `score` is the popularity of each `listed` entry, and other files have no popularity. Those that are not `existing`
     are passed over.
     """
-    most = np.max([network.storage for network in networks], axis=0)
-    # Files without popularity follow the others by index. There may be millions, so keep only enough to fill a cell.
-    spare = np.arange(len(size)) if existing is None else np.flatnonzero(existing)
-    spare = spare[: size[spare].cumsum().searchsorted(most.max() * (1 + 1e-6), "right") + 1]  # some slack for rounding
-    counted = score > 0 if existing is None else (score > 0) & existing[listed.file]
-    unlisted, caches = np.ones(len(size), bool), []
-    for cell, storage in enumerate(most):
-        own = slice(listed.start[cell], listed.start[cell + 1])
-        file, popularity = listed.file[own][counted[own]], score[own][counted[own]]
-        if len(file) < len(size):
-            unlisted[file] = False
-            others = spare[unlisted[spare]]
-            unlisted[file] = True
-            file, popularity = np.concatenate([file, others]), np.concatenate([popularity, np.zeros(len(others))])
+    most = functools.reduce(np.maximum, (network.storage for network in networks))
+    caches = []
+    for (file, popularity), storage in zip(_candidates(listed, score, size, most.max(), existing), most, strict=True):
         stored, used = algorithm_1(popularity, size[file], storage)
-        caches.append((file[stored].astype(np.int32), used))
+        caches.append((file[stored], used))
 
     for network in networks:  # less storage holds the first of those files
         start, kept, volume = [0], [], 0.0
@@ -110,3 +104,23 @@ def fill(
             kept.append(file[:stop])
             volume += float(used[stop - 1]) if stop else 0.0
         yield Choice(CellFiles(np.array(start), np.concatenate(kept)), volume)
+
+
+def _candidates(
+    listed: CellFiles, score: Floats, size: Floats, storage: float, existing: Bools | None
+) -> Iterator[tuple[Codes, Floats]]:
+    """The files that each cell can choose from, and their popularity."""
+    counted = score > 0 if existing is None else (score > 0) & existing[listed.file]
+    if len(score) == (len(listed.start) - 1) * len(size) and counted.all():  # as in the paper: all files, in every cell
+        yield from zip(listed.file.reshape(-1, len(size)), score.reshape(-1, len(size)), strict=True)
+        return
+    # Files without popularity follow the others by index. There may be millions, so keep only enough to fill a cell.
+    spare = (np.arange(len(size)) if existing is None else np.flatnonzero(existing)).astype(np.int32)
+    spare = spare[: size[spare].cumsum().searchsorted(storage * (1 + 1e-6), "right") + 1]  # some slack for rounding
+    unlisted = np.ones(len(size), bool)
+    for start, end in itertools.pairwise(listed.start):
+        file, popularity = listed.file[start:end][counted[start:end]], score[start:end][counted[start:end]]
+        unlisted[file] = False
+        others = spare[unlisted[spare]]
+        unlisted[file] = True
+        yield np.concatenate([file, others], dtype=np.int32), np.concatenate([popularity, np.zeros(len(others))])
