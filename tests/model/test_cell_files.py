@@ -77,4 +77,4 @@ def test_copies_are_those_of_following_the_changes_one_by_one(seed):
 
     copies = copies_of(seen_by_cells(network, requests), FILES, CellFiles.of_matrix(cache), changes)
     assert (copies.offered == offered).all()
-    assert np.transpose(copies[1:]).tolist() == made
+    assert np.transpose([copies.cell, copies.file, copies.queued, copies.dropped]).tolist() == made
