@@ -9,6 +9,7 @@ from tests.real_servers import trials
 from tests.real_servers.servers import SERVERS
 
 COLUMNS = ("Trial", "Server", "Hit ratio", "Origin, MB", "Agreement", "Estimated storage", "Share in time")
+TITLES = {"nginx": "nginx", "varnish": "Varnish"}
 
 
 def main():
@@ -28,7 +29,7 @@ def main():
         trial = trials.TRIALS[kind]
         for name, run in trials.run(trial, arguments.servers, arguments.seed).items():
             real = trials.counted(trial, run)
-            print(_line([kind, name, *_cells(trial, real, trials.predicted(trial, name, run.log))]), flush=True)
+            print(_line([kind, TITLES[name], *_cells(trial, real, trials.predicted(trial, name, run.log))]), flush=True)
             if arguments.save:
                 _save(arguments.save, name, run.log, {"trial": kind, "seed": arguments.seed}, real)
 
