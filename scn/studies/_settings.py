@@ -49,10 +49,10 @@ def describe_saturation(model: LogModel, rows: dict[str, dict[str, float]], rati
     name = min(rows, key=lambda name: rows[name]["backhaul"] - rows[name]["prefetch"])
     if (load := (rows[name]["backhaul"] - rows[name]["prefetch"]) / carried) < _SATURATED:
         return []
-    no_backlog = "" if model.rules else ", and without --server scoring starts with no backlog"
+    no_backlog = "" if model.rules else ", and without --server it is too hopeful, as scoring starts with no backlog"
     text = (
         f"the backhaul is near saturation or beyond: even under {name}, at storage ratio {ratio:g}, requests need "
-        f"{load:.0%} of it. Expect fewer in time than shown: a slow origin makes a real server fetch more{no_backlog}"
+        f"{load:.0%} of it. Satisfaction may then be tens of points from a real server's{no_backlog}"
     )
     return [Setting("backhaul", text, caution=True)]
 
