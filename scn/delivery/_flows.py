@@ -35,7 +35,7 @@ LEVEL = 3  # a request that has received all that its transfer has
 TRANSFER = 4
 
 NONE = 0  # flows and groups are numbered from 1
-KINDS = 4093  # a prime
+KINDS = 1021  # a prime
 
 # A running total is two floats, the sum and its rounding error, carried as one complex number. That holds the error
 # near 1e-15 of a request's own size however long the run, so that exact ties stay ties.
@@ -188,10 +188,11 @@ def join(traffic: Traffic, f: int, stage: int, lane: int, leader: int, has: floa
     total, lacks = group.sent, flow.volume * ENOUGH - has
     if stage == BEHIND:
         total, lacks = group.gained, lacks - (flow.volume - received(traffic.groups, traffic.flows[flow.transfer]))
-    due = add(total, lacks / flow.weight)
     if stage == LEVEL and flow.volume == traffic.flows[flow.transfer].volume:  # its transfer will end its wait
-        due = complex(np.inf, 0.0)
-    push(traffic.heaps, len(traffic.flows) + g, f, due.real, due.imag, _last_alike(traffic, f) * (stage != LEVEL))
+        due, near = complex(np.inf, 0.0), NONE
+    else:
+        due, near = add(total, lacks / flow.weight), _last_alike(traffic, f)
+    push(traffic.heaps, len(traffic.flows) + g, f, due.real, due.imag, near)
 
     if must_keep_pace(flow):
         pace = flow.pace / flow.weight
@@ -203,7 +204,7 @@ def join(traffic: Traffic, f: int, stage: int, lane: int, leader: int, has: floa
 def _last_alike(traffic: Traffic, f: int) -> int:
     """The last flow of about this size to join the same group, or NONE. It is due at about the same time."""
     flow = traffic.flows[f]
-    kind = ((np.float64(flow.volume).view(np.int64) >> 44) + 997 * wide(flow.group)) % KINDS  # a hash of both
+    kind = ((np.float64(flow.volume).view(np.int64) >> 48) + 997 * wide(flow.group)) % KINDS  # a hash of both
     last, traffic.latest[kind] = wide(traffic.latest[kind]), f
     return last if last != NONE and traffic.flows[last].group == flow.group else NONE
 
