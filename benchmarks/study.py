@@ -69,6 +69,8 @@ def with_a_server(log: Path) -> Iterator[Result]:
     hit = scn.replay(table["file"], "lru", 10_000)
     table.assign(status=status, sent=sent, cache_control=headers, server_hit=hit).to_parquet(log)
     options = {"policies": ["propcaching", "recent", "lru", "central"], "cells": 4}
+    # Overload is slow to simulate, so both get a backhaul with room for all that the rules make a server fetch.
+    options["backhaul"] = 2 * float(table["size"].sum()) / 86_400
     plain, real = (study(log, **options, server=server) for server in (None, "nginx"))
     title = "1 M requests, 4 policies, with a server against without"
     yield Result(f"{title}: {real[0]:.0f} s wall", real[0] / plain[0], "x time", at_most=2)

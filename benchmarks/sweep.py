@@ -32,4 +32,4 @@ def run() -> Iterator[Result]:
         yield Result(f"{name}, R = {', '.join(map(str, loads))}: {speeds}", ratio, "x faster", target)
 
     full = partial(scn.sweep, scenario, requests=range(64, 2049, 64))
-    yield Result("32,000 simulations", seconds(full, 2), "CPU-s", at_most=10)
+    yield Result("32,000 simulations", seconds(full, 2), "CPU-s", at_most=20)

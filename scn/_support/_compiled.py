@@ -81,10 +81,13 @@ def _on_first_call(function: Function, options: dict[str, Any]) -> Function:
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         # A version would convert numbers to its own types, so those choose it. It refuses arrays of another type.
-        candidates = versions.setdefault(tuple(numba.typeof(a) if type(a) is tuple else type(a) for a in arguments), [])
+        kinds = tuple(map(type, arguments))
+        candidates = versions.setdefault(tuple(map(numba.typeof, arguments)) if tuple in kinds else kinds, [])
         for version in candidates:
-            with contextlib.suppress(TypeError):
+            try:
                 return version(*arguments)
+            except TypeError:
+                continue
         candidates.insert(0, _load_or_compile(function, options, tuple(map(numba.typeof, arguments))))
         return candidates[0](*arguments)
 

@@ -132,10 +132,12 @@ def deliver(
             inflow = unused = 0.0
             if stock.busy:
                 _set_rates(traffic, pool, routes)
-                then = _end_of_stretch(traffic, now, then)
-                _judge_playback(traffic, now, then)
-                inflow = _send(traffic, then - now)
-                unused = _settle(traffic, fills.state, fates, then)
+                busy = traffic.busy[: traffic.stock[0].busy]
+                then = _end_of_stretch(traffic, busy, now, then)
+                _judge_playback(traffic, busy, now, then)
+                inflow, any_due = _send(traffic, busy, then - now)
+                if any_due:
+                    unused = _settle(traffic, fills.state, fates, then)
                 volumes[FETCHED] += inflow * (then - now) - unused
                 if traced != NONE:
                     volumes[RECEIVED] = received(traffic.groups, traffic.flows[traced])
@@ -185,6 +187,7 @@ def _arrive(
             fates.admitted[i], lane, weight = True, ADMITTED, demand.reserved[i]
             if t != NONE and not promised:
                 _follow(traffic, t, lane, weight)
+                close_empty_groups(traffic)
 
     f = new_flow(traffic, i, size, weight)
     begin_playback(flows[f], demand, i)
@@ -242,7 +245,6 @@ def _set_rates(traffic: Traffic, pool: Record, routes: Routes) -> None:
     """Ask the sharing rule, and ask again if its answer moves any flow to another group."""
     groups, moved = traffic.groups, True
     while moved:
-        close_empty_groups(traffic)
         busy, moved = traffic.busy[: traffic.stock[0].busy], False
         share(pool.rule, groups, busy, pool.wireless, pool.backhaul, routes)
         for g in busy:
@@ -260,16 +262,17 @@ def _set_rates(traffic: Traffic, pool: Record, routes: Routes) -> None:
                 else:
                     join(traffic, f, BEHIND, group.lane, group.leader, leave(traffic, f))
             if moved:
+                close_empty_groups(traffic)
                 break
 
 
 @inlined
-def _end_of_stretch(traffic: Traffic, now: int, latest: int) -> int:
+def _end_of_stretch(traffic: Traffic, busy: Ints, now: int, latest: int) -> int:
     """The slot in which the rates next change, if that is before `latest`."""
     if latest == now + 1:  # under load most stretches last one slot, and need no division
         return latest
     slots = float(latest - now)
-    for g in traffic.busy[: traffic.stock[0].busy]:
+    for g in busy:
         group = traffic.groups[g]
         speed = group.rate - group.fetch if group.stage == BEHIND else group.rate
         if speed > 0:
@@ -280,10 +283,10 @@ def _end_of_stretch(traffic: Traffic, now: int, latest: int) -> int:
 
 
 @inlined
-def _judge_playback(traffic: Traffic, now: int, then: int) -> None:
+def _judge_playback(traffic: Traffic, busy: Ints, now: int, then: int) -> None:
     """Look only at those who could turn: who are ahead at a rate below their pace, or behind at one above it."""
     playing = traffic.playing
-    for g in traffic.busy[: traffic.stock[0].busy]:
+    for g in busy:
         group = traffic.groups[g]
         for ahead in (True, False):
             if not (group.rate < group.most_pace if ahead else group.rate >= group.least_pace):
@@ -301,27 +304,28 @@ def _judge_playback(traffic: Traffic, now: int, then: int) -> None:
 
 
 @inlined
-def _send(traffic: Traffic, slots: int) -> float:
-    """Move every group on by so many slots, and return the backhaul that they take in each."""
-    inflow = 0.0
-    for g in traffic.busy[: traffic.stock[0].busy]:
+def _send(traffic: Traffic, busy: Ints, slots: int) -> tuple[float, bool]:
+    """Move every group on by so many slots. Returns the backhaul that they take in each, and if a flow is now due."""
+    inflow, any_due = 0.0, False
+    for g in busy:
         group = traffic.groups[g]
         group.sent = add(group.sent, group.rate * slots)
         if group.stage == BEHIND or group.cached:
             group.gained = add(group.gained, (group.rate - group.fetch) * slots)
         if transfers_in(group):
             inflow += group.fetch * group.load.real
-    return inflow
+        any_due |= still_to_go(traffic, g) <= 0
+    return inflow, any_due
 
 
 @inlined
 def _settle(traffic: Traffic, state: Records, fates: Fates, now: int) -> float:
     """Deal with every flow that is due, and return the backhaul that the last slot left unused."""
     flows, groups, unused = traffic.flows, traffic.groups, 0.0
-    for transfers in (True, False):  # transfers first, since their requests may be due too
+    for turn in range(0 if len(state) else 1, 2):  # any transfers first, since their requests may be due too
         for g in traffic.busy[: traffic.stock[0].busy]:
             group = groups[g]
-            if (group.stage == TRANSFER) != transfers:
+            if (group.stage == TRANSFER) != (turn == 0):
                 continue
             while group.members and still_to_go(traffic, g) <= 0:
                 f = first_of(traffic, g)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scn._support import NODE, Codes, Floats, Ints, Records, compiled, first, inlined, push, take_out, wide
+from scn._support import NODE, Codes, Floats, Ints, Records, compiled, first, inlined, push, take_out
 from scn.caching._store import NO_FILE, Request, Trace, forgets_evicted
 
 
@@ -14,17 +14,17 @@ def _new_heap(trace: Trace) -> Records:
 
 
 @inlined
-def _rank(heap: Records, request: Request, priority: float) -> None:
+def _rank(heap: Records, request: Request, priority: float, near: int) -> None:
     """Among equals, the least recently used goes first."""
-    push(heap, len(heap) - 1, request.file + 1, priority, float(request.number), 0)
+    push(heap, len(heap) - 1, request.file + 1, priority, float(request.number), near)
 
 
 @inlined
-def _rank_new(heap: Records, request: Request, priority: float) -> None:
-    """New files tend to go in the order in which they came. The head's `sibling` notes the last of them."""
-    head = len(heap) - 1
-    push(heap, head, request.file + 1, priority, float(request.number), wide(heap[head].sibling))
-    heap[head].sibling = request.file + 1
+def _last_with(latest: Ints, count: float, request: Request) -> int:
+    """The row that last reached this count of requests. Such files tend to go in that order, so it is a good hint."""
+    kind = min(int(count), len(latest) - 1)
+    near, latest[kind] = latest[kind], request.file + 1
+    return near
 
 
 @inlined
@@ -45,9 +45,11 @@ class Lfu(NamedTuple):
     """A file's priority is the number of its requests since it was stored."""
 
     heap: Records
+    latest: Ints
 
     def hit(self, request: Request) -> None:
-        _rank(self.heap, request, _unrank(self.heap, request.file) + 1)
+        count = _unrank(self.heap, request.file) + 1
+        _rank(self.heap, request, count, _last_with(self.latest, count, request))
 
     def evict(self, request: Request) -> int:
         victim = _lowest(self.heap)
@@ -55,11 +57,11 @@ class Lfu(NamedTuple):
         return victim
 
     def insert(self, request: Request) -> None:
-        _rank_new(self.heap, request, 1.0)
+        _rank(self.heap, request, 1.0, _last_with(self.latest, 1.0, request))
 
 
 def lfu(trace: Trace) -> Lfu:
-    return Lfu(_new_heap(trace))
+    return Lfu(_new_heap(trace), np.zeros(64, np.int64))
 
 
 @forgets_evicted
@@ -73,15 +75,16 @@ class Gdsf(NamedTuple):
     requests: Floats
     size: Floats
     floor: Floats  # one number: L
+    latest: Ints
 
     def hit(self, request: Request) -> None:
         _unrank(self.heap, request.file)
         self.requests[request.file] += 1
-        _rank(self.heap, request, self.floor[0] + self.requests[request.file] / self.size[request.file])
+        _rank(self.heap, request, self.floor[0] + self.requests[request.file] / self.size[request.file], 0)
 
     def admit(self, request: Request) -> bool:
         self.requests[request.file], self.size[request.file] = 1, request.size
-        _rank_new(self.heap, request, self.floor[0] + 1 / self.size[request.file])
+        _rank(self.heap, request, self.floor[0] + 1 / self.size[request.file], _last_with(self.latest, 1.0, request))
         return True
 
     def evict(self, request: Request) -> int:
@@ -95,7 +98,7 @@ class Gdsf(NamedTuple):
 
 def gdsf(trace: Trace) -> Gdsf:
     """Greedy-Dual-Size-Frequency (Cherkasova, HP Laboratories report 98-69, 1998)."""
-    return Gdsf(_new_heap(trace), np.empty(trace.files), np.empty(trace.files), np.zeros(1))
+    return Gdsf(_new_heap(trace), np.empty(trace.files), np.empty(trace.files), np.zeros(1), np.zeros(2, np.int64))
 
 
 @forgets_evicted
@@ -114,7 +117,7 @@ class Belady(NamedTuple):
 
     def hit(self, request: Request) -> None:
         _unrank(self.heap, request.file)
-        _rank(self.heap, request, -self.wanted[request.number])
+        _rank(self.heap, request, -self.wanted[request.number], 0)
 
     def evict(self, request: Request) -> int:
         victim = _lowest(self.heap)
@@ -122,7 +125,7 @@ class Belady(NamedTuple):
         return victim
 
     def insert(self, request: Request) -> None:
-        _rank(self.heap, request, -self.wanted[request.number])
+        _rank(self.heap, request, -self.wanted[request.number], 0)
 
 
 def belady(trace: Trace) -> Belady:
