@@ -4,7 +4,6 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from scn._support import Bools, Ints
 from scn.caching import HELD, check_freshness, replay
@@ -100,9 +99,10 @@ class _Lru:
 def _cause(model: LogModel, too_hopeful: Ints, too_gloomy: Ints) -> str:
     """From the requests that only the model calls hits, and those that only the server does."""
     log, rules = model.log, model.rules
-    is_first = ~pd.Index(log.file).duplicated()
-    if is_first[too_gloomy].sum() > (len(too_hopeful) + len(too_gloomy)) / 4:
-        new_urls = log.files[log.file[too_gloomy[is_first[too_gloomy]]]]
+    many = (len(too_hopeful) + len(too_gloomy)) / 4
+    new = too_gloomy[model.first[too_gloomy - model.split]]
+    if len(new) > many:
+        new_urls = log.files[log.file[new]]
         if np.mean(new_urls.str.contains("?", regex=False)) > 0.5:
             return "the server hits URLs that are new, so its key ignores their query (--ignore-query, --ignore-params)"
         return "the server hits files that are new to the log, so its cache was already warm, or the log is a sample"
@@ -110,7 +110,7 @@ def _cause(model: LogModel, too_hopeful: Ints, too_gloomy: Ints) -> str:
         return "ranges, 304s, expiry and uncacheable responses, which are modelled only with --server nginx or varnish"
     if not rules.knows_lifetimes:
         return "expiry and uncacheable responses, since the log has no Cache-Control: log it, or give lifetime="
-    if (~rules.cacheable[too_gloomy]).sum() > (len(too_hopeful) + len(too_gloomy)) / 4:
+    if (~rules.cacheable[too_gloomy]).sum() > many:
         return "the server caches responses that Cache-Control does not let it, by Expires or by its own configuration"
     return (
         "a setting of the server that differs from those above, such as inactive or a lifetime; a rule that is not "
