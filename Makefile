@@ -9,7 +9,7 @@ STAMPS := $(NOTEBOOKS:notebooks/%.ipynb=build/made/%)
 SOURCES := $(shell find scn -name '*.py' -o -name '*.pyi')
 THESIS := scn/edge/% scn/cran/% scn/social/% scn/_radio/%
 CORE := $(filter-out $(THESIS),$(SOURCES))
-CORE_TESTS := tests/model tests/caching tests/delivery
+CORE_TESTS := tests/engine/network tests/engine/caching tests/engine/delivery
 PDF_FLAG := $(if $(PDF),--pdf)
 
 .PHONY: figures paper figures-stamps paper-stamps book test quick lint bench lab conda notebooks pins clean FORCE

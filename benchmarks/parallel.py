@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 
 import scn
 from benchmarks.measure import Result, seconds
-from scn.experiments._job import cut
+from scn.engine.experiments._job import cut
 
 LOADS = range(64, 2049, 64)
 

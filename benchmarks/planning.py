@@ -9,7 +9,7 @@ import numpy as np
 import scn
 from benchmarks.measure import Result, seconds
 from benchmarks.scale import long_run
-from scn.experiments._scenario import draw_repetition
+from scn.engine.experiments._scenario import Repetition
 
 
 def run() -> Iterator[Result]:
@@ -20,7 +20,7 @@ def run() -> Iterator[Result]:
     yield Result(
         "admission against pooled sharing, in a sweep at the headline point", admission / pooled, "x time", at_most=20
     )
-    workloads = [draw_repetition(scn.Scenario(sharing=r), 192, 0, 0).workload() for r in ("pooled", "admission")]
+    workloads = [Repetition(scn.Scenario(sharing=r), 192, 0, 0).workload() for r in ("pooled", "admission")]
     held = np.random.default_rng(0).random((192, 1)) < 0.35
     pooled, admission = (seconds(lambda t=t: [t.serve(held) for _ in range(3000)]) for t in workloads)
     yield Result("admission against pooled sharing, delivery alone", admission / pooled, "x time", at_most=20)

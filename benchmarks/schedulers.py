@@ -8,8 +8,9 @@ from typing import Any
 
 from benchmarks.measure import Result, seconds
 from benchmarks.paid import large_log
-from scn.caching import Trial, resolve
-from scn.studies import log_model
+from scn.engine.caching import Trial, resolve
+from scn.operations.options import LogOptions
+from scn.operations.study import LogModel
 
 
 class Idle:
@@ -47,7 +48,7 @@ def peak_bytes(policy: Any, trial: Trial, ratio: float) -> int:
 def run() -> Iterator[Result]:
     log, memory = large_log(1_000_000, 200_000), {}  # a million, so seconds are microseconds a request
     for cells in (4, 64, 1000):
-        trial = log_model(log, {"cells": cells}, "a benchmark").trial
+        trial = LogModel(log, LogOptions(cells=cells)).trial
         for ratio in (0.01, 0.25) if cells < 1000 else (0.01,):
             time = seconds(partial(place, "adaptive", trial, ratio), 2)
             yield Result(f"adaptive, a request: {cells} cells, ratio {ratio}", time, "CPU-µs", at_most=10)

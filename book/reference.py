@@ -48,7 +48,11 @@ def public_modules() -> list[ModuleType]:
     """`scn`, the packages that its stub lists, and their modules without an underscore."""
     modules = [scn]
     for _, package in inspect.getmembers(scn, inspect.ismodule):
-        inner = [found.name for found in pkgutil.iter_modules(package.__path__) if not found.name.startswith("_")]
+        inner = [
+            found.name
+            for found in pkgutil.iter_modules(getattr(package, "__path__", []))
+            if not found.name.startswith("_")
+        ]
         modules += [package, *(importlib.import_module(f"{package.__name__}.{child}") for child in inner)]
     return modules
 

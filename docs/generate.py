@@ -11,9 +11,9 @@ import pandas as pd
 from PIL import Image
 
 from scn import suite
-from scn.caching._table import POLICIES
-from scn.logs._layouts import LAYOUTS
-from scn.verdicts import claim_sections
+from scn.engine.caching._table import POLICIES
+from scn.publish.verdicts import claim_sections
+from scn.readers.logs._layouts import LAYOUTS
 
 ROOT = Path(__file__).parents[1]
 GROUPS = ("paper", "practice", "edge", "cran", "social")

@@ -1,8 +1,3 @@
-"""Fading, interference and coverage, which `scn.edge` and `scn.cran` share.
-
-Internal. `__all__` lists what other packages may import; users take their names from `scn`.
-"""
+"""Fading, interference and coverage, which `scn.edge` and `scn.cran` share."""
 
 from scn._radio._interference import batches, exponent, far_interference, sample_fields, wilson
-
-__all__ = ["batches", "exponent", "far_interference", "sample_fields", "wilson"]

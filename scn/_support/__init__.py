@@ -1,7 +1,4 @@
-"""What every package needs and none owns: argument checks, compilation, memory limits, the solver, safe output.
-
-Internal. `__all__` lists what other packages may import; users take their names from `scn`.
-"""
+"""What every package needs and none owns: argument checks, compilation, memory limits, the solver, safe output."""
 
 from scn._support._checks import (
     Bools,
@@ -12,6 +9,7 @@ from scn._support._checks import (
     as_list,
     choice,
     count,
+    fitting_in_memory,
     floats,
     frozen,
     generator,
@@ -20,9 +18,9 @@ from scn._support._checks import (
     number,
     one_each,
     require,
+    require_memory,
 )
 from scn._support._compiled import compiled, compiled_in_place, inlined, method, when_compiling
-from scn._support._memory import fitting_in_memory, require_memory
 from scn._support._output import CLAIM_COLUMNS, GROUPS, alone_in, csv_bytes, staged, write_files
 from scn._support._progress import progress, progress_output
 from scn._support._solver import Solution, Status, solve_milp
@@ -42,54 +40,3 @@ from scn._support._structures import (
     take_out,
     wide,
 )
-
-__all__ = [
-    "CLAIM_COLUMNS",
-    "GROUPS",
-    "LINK",
-    "NODE",
-    "OUT",
-    "Bools",
-    "Codes",
-    "Floats",
-    "Ints",
-    "Record",
-    "Records",
-    "Seed",
-    "Solution",
-    "Status",
-    "alone_in",
-    "amounts",
-    "as_list",
-    "choice",
-    "compiled",
-    "compiled_in_place",
-    "count",
-    "csv_bytes",
-    "first",
-    "fitting_in_memory",
-    "floats",
-    "frozen",
-    "generator",
-    "indices",
-    "inlined",
-    "instance",
-    "method",
-    "new_lists",
-    "number",
-    "one_each",
-    "progress",
-    "progress_output",
-    "push",
-    "put_before",
-    "record",
-    "remove",
-    "require",
-    "require_memory",
-    "solve_milp",
-    "staged",
-    "take_out",
-    "when_compiling",
-    "wide",
-    "write_files",
-]

@@ -1,12 +1,16 @@
-"""Argument checks. Compiled code checks no bounds, so every public function passes through here first."""
+"""Checks of arguments, and of the memory that they ask for. Compiled code checks no bounds, so these come first."""
 
+import contextlib
 import difflib
+import functools
 import math
 import numbers
 from collections.abc import Collection, Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -112,3 +116,26 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
     """Mark read-only, so that one policy cannot alter what the next one sees."""
     array.flags.writeable = False
     return array
+
+
+class TooLarge(ValueError, MemoryError):
+    """Bad input, and a lack of memory: callers may catch either."""
+
+
+@functools.cache
+def _installed() -> int:
+    total = int(psutil.virtual_memory().total)
+    with contextlib.suppress(OSError, ValueError):  # a container's limit, which reads "max" if there is none
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total
+
+
+def fitting_in_memory(each: float) -> int:
+    """How many things of `each` bytes the machine has room for."""
+    return int(_installed() // max(each, 1))
+
+
+def require_memory(what: str, needed: float) -> None:
+    """Refuse at once what would take more bytes than the machine has, rather than swap or be killed later."""
+    if needed > (total := _installed()):
+        raise TooLarge(f"{what} would need about {needed / 1e9:,.1f} GB of memory; there are {total / 1e9:.1f} GB")

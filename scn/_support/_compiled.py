@@ -129,7 +129,7 @@ def _through(folder: Path, function: Function, options: dict[str, Any], signatur
 def _folder_of(function: Callable[..., Any], signature: Any) -> Path | None:
     """None if a source has been edited since this process started, for the code in memory may then be either."""
     own = Path(function.__code__.co_filename)
-    sources, digest = _sources_for(own.relative_to(_ROOT).parts[0] if own.is_relative_to(_ROOT) else "_support")
+    sources, digest = _sources_for(_package_of(own if own.is_relative_to(_ROOT) else Path(__file__)))
     if _edit_times(sources) != {path: _EDITED_AT_START.get(path) for path in sources}:
         return None
     if numba.config.CACHE_DIR:
@@ -142,15 +142,23 @@ def _folder_of(function: Callable[..., Any], signature: Any) -> Path | None:
     return root / f"numba-{digest}" / f"{function.__name__}-{_digest(repr(variant).encode())}"
 
 
+def _package_of(module: Path) -> Path:
+    """The folder of a module's package. A private folder, such as `_online`, is part of the package around it."""
+    while module.parent != _ROOT and module.name.startswith("_"):
+        module = module.parent
+    return module
+
+
 @functools.cache
-def _sources_for(package: str) -> tuple[list[Path], str]:
+def _sources_for(package: Path) -> tuple[list[Path], str]:
     """The files of one of scn's packages and of all that it imports, and their digest."""
     packages, texts = [package], {}
-    for name in packages:
-        for path in sorted((_ROOT / name).rglob("*.py")):
+    for folder in packages:
+        for path in sorted(folder.rglob("*.py")):
             texts[path] = path.read_bytes()
-            imported = (found.decode() for found in re.findall(rb"^(?:from|import) scn\.(\w+)", texts[path], re.M))
-            packages += sorted(set(imported) - set(packages))
+            modules = re.findall(r"^(?:from|import) scn\.([\w.]+)", texts[path].decode(), re.M)
+            imported = {_package_of(_ROOT.joinpath(*module.split("."))) for module in modules}
+            packages += sorted(imported - set(packages))
     return list(texts), _digest(b"".join(texts.values()))
 
 

@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 from scn.cli import _flags as flags
 from scn.cli import _output as output
-from scn.cli._drawing import draw
 from scn.cli._folder import results
 
 if TYPE_CHECKING:
-    from scn.studies import Comparison
+    from scn.operations.compare import Comparison
 
 
 def declare(commands: Any) -> None:
@@ -17,7 +16,7 @@ def declare(commands: Any) -> None:
     parser = commands.add_parser(
         "compare", help=summary, description=summary.capitalize() + ".", formatter_class=flags.WithPolicies
     )
-    parser.set_defaults(run=_compare, preload=("scn.studies", "scn.plots"))
+    parser.set_defaults(run=_compare)
     add = parser.add_argument
     add("log", nargs="+", metavar="LOG", help="a web server's log, CSV, Parquet, JSON Lines or xlsx; several make one")
     flags.declare_out(parser)
@@ -47,10 +46,9 @@ def declare(commands: Any) -> None:
 def _compare(arguments: argparse.Namespace) -> None:
     import scn
     from scn._support import csv_bytes
-    from scn.experiments import check_jobs
-    from scn.plots import NARROW, log_charts
-    from scn.publish import comparison_page
-    from scn.studies import Log, log_facts
+    from scn.operations.log import Log, log_facts
+    from scn.operations.report import comparison_page
+    from scn.plots import NARROW, chart_files, log_charts
 
     options = flags.network_options(arguments) | flags.worker_options(arguments)
     if arguments.policies:
@@ -63,7 +61,8 @@ def _compare(arguments: argparse.Namespace) -> None:
         print(output.lines(facts), flush=True)
         comparison = scn.compare(log, **options, bound=arguments.bound)
         everything = _findings(comparison, everything=True)
-        files |= draw(log_charts(comparison, NARROW), arguments.pdf, check_jobs(arguments.jobs))
+        for name, chart in log_charts(comparison, NARROW).items():
+            files |= chart_files(chart, name, arguments.pdf)
         tables = {"results.csv": comparison.results, "cells.csv": comparison.cells, "peaks.csv": comparison.peaks}
         if tuning := comparison.tuning:
             tables["settings.csv"] = tuning.steps
@@ -78,12 +77,13 @@ def _compare(arguments: argparse.Namespace) -> None:
 
 
 def _findings(comparison: "Comparison", everything: bool) -> str:
-    from scn import studies
+    from scn.operations import compare as studies
+    from scn.readers.tables import printable
 
     parts = [output.model(comparison.settings)]
     if comparison.check:
         parts.append(output.paragraph(str(comparison.check)))
-    parts.append(output.paragraph(studies.printable(comparison.advice)))
+    parts.append(output.paragraph(printable(comparison.advice)))
     parts.append(output.table(studies.ranking_table(comparison, everything)))
     parts.append(output.paragraph(studies.storage_summary(comparison)))
     tables = list(filter(None, [studies.peaks_table(comparison), studies.sources_table(comparison)]))

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from scn.operations.options import OPTIONS
+
 _READING = (
     "ignore_query",
     "log_format",
@@ -22,24 +24,6 @@ _READING = (
     "keep_strays",
     "max_bytes",
 )
-_NETWORK = (
-    "cells",
-    "slot",
-    "backhaul",
-    "wireless",
-    "bitrate",
-    "file_size",
-    "learn",
-    "sharing",
-    "seed",
-    "fill",
-    "startup",
-    "capacities",
-    "server",
-    "growth",
-    *("parent", "parent_policy", "origin", "neighbours", "sites", "radius"),
-    *("latency", "origin_latency", "neighbour_latency"),
-)
 
 
 def declare_out(parser: argparse.ArgumentParser, default: str = "scn-results") -> None:
@@ -48,58 +32,31 @@ def declare_out(parser: argparse.ArgumentParser, default: str = "scn-results") -
     )
 
 
-def declare_caches(add: Any) -> None:
-    """The flags that say which caches there are, for the `add_argument` of a group."""
-    add(
-        "--server",
-        nargs="+",
-        metavar="WORD",
-        help="apply the rules of nginx or varnish, with any settings in its own words: --server nginx inactive=1d",
-    )
-    add("--file-size", metavar="SIZE", help="the size of files that have none, such as 2MB (default: a typical one)")
+def declare_options(group: Any, *names: str) -> None:
+    """The flags for these options of a study."""
+    for name in names:
+        option = OPTIONS[name]
+        text = re.sub(r"`(\w+)`", lambda other: _flag(other[1]), option.help)
+        nargs = "+" if name == "server" else None  # its settings follow it, and need no quotes
+        group.add_argument(
+            _flag(name), type=option.parse, nargs=nargs, metavar=option.metavar, help=text[0].lower() + text[1:]
+        )
 
 
-def declare_network(parser: argparse.ArgumentParser, backhaul: bool = True) -> None:
-    add = parser.add_argument_group(
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def declare_network(parser: argparse.ArgumentParser, without: str = "") -> None:
+    group = parser.add_argument_group(
         "the network", "A RATE is like 20Mbit/s or 2.5MB/s; a bare number is bytes per second."
-    ).add_argument
-    declare_caches(add)
-    add("--cells", type=int, metavar="N", help="hash users into N cells (default: the log's; or 4, 1 with --server)")
-    add("--capacities", metavar="FILE", help="a table of each cell's own backhaul or wireless; use with --sharing link")
-    add("--slot", metavar="TIME", help="the length of a slot, such as 100ms, or auto (default: 1s; auto with --server)")
-    if backhaul:
-        add("--backhaul", metavar="RATE", help="the backhaul of all cells together (default: the log's mean demand)")
-    add("--wireless", metavar="RATE", help="the wireless capacity of all cells together (default: 8 times the demand)")
-    add("--bitrate", metavar="RATE", help="what one request needs so as not to stall (default: 1/4 of the demand)")
-    add("--sharing", metavar="RULE", help="pooled (default), maxmin, link or admission")
-    add(
-        "--fill",
-        metavar="HOW",
-        help="paid: what a cell stores must first cross the backhaul (default on a log); or free",
     )
-    add(
-        "--startup",
-        metavar="SLOTS",
-        help="how long a player may buffer first: slots, or a time such as 2s (default: 0)",
-    )
-    add("--growth", type=float, metavar="TIMES", help="so many times the requests in the same time, such as 2")
-    add("--learn", type=float, metavar="SHARE", help="the share of requests to learn from, unscored (default: 0.5)")
-    add("--seed", type=int, metavar="N", help="the seed of every random choice (default: 0)")
+    declare_options(group, *(name for name, option in OPTIONS.items() if not option.is_tier and name != without))
 
 
 def declare_tiers(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group(
-        "neighbours and a parent", "A TIME is like 20ms; each is 0 by default."
-    ).add_argument
-    add("--parent", metavar="SIZE", help="add a parent cache behind the backhaul, such as 20GB")
-    add("--parent-policy", metavar="NAME", help="its online policy (default: lru)")
-    add("--origin", metavar="RATE", help="its link to the origin (default: no limit)")
-    add("--neighbours", metavar="RATE", help="let cells fetch from each other, over side links of this rate each")
-    add("--sites", metavar="FILE", help="the cells' positions, for --radius")
-    add("--radius", type=float, metavar="METRES", help="only cells this close are neighbours (default: all are)")
-    add("--latency", metavar="TIME", help="to the first byte over the backhaul")
-    add("--origin-latency", metavar="TIME", help="the same from there to the origin")
-    add("--neighbour-latency", metavar="TIME", help="the same over a side link")
+    group = parser.add_argument_group("neighbours and a parent")
+    declare_options(group, *(name for name, option in OPTIONS.items() if option.is_tier))
 
 
 def declare_reading(parser: argparse.ArgumentParser) -> None:
@@ -157,9 +114,9 @@ def storage(values: Sequence[str] | None) -> list[float | str] | None:
 
 
 def network_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    options = {name: value for name in _NETWORK if (value := getattr(arguments, name, None)) is not None}
+    options = {name: value for name in OPTIONS if (value := getattr(arguments, name, None)) is not None}
     if "server" in options:
-        from scn.studies import Server
+        from scn.operations.servers import Server
 
         options["server"] = " ".join(options["server"])
         Server.of(options["server"])  # so that a mistake shows before the log is read
@@ -199,7 +156,7 @@ def policies(specifications: Sequence[str]) -> dict[str, Any]:
 
     One from a file goes by its own name, unless another has that name too.
     """
-    from scn.caching import named, with_options
+    from scn.engine.caching import named, with_options
 
     texts = list(dict.fromkeys(words(specifications)))
     labels, chosen = [text.rpartition(".py:")[2] for text in texts], {}
@@ -244,7 +201,7 @@ class WithPolicies(argparse.HelpFormatter):
 
 
 def _policy_list() -> str:
-    from scn.caching import POLICIES
+    from scn.engine.caching import POLICIES
 
     lines = ["", "policies, whose options are set as in qlru:q=0.3:"]
     for name, entry in POLICIES.items():

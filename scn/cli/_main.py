@@ -2,8 +2,6 @@
 
 import argparse
 import contextlib
-import gc
-import importlib
 import io
 import os
 import signal
@@ -19,7 +17,6 @@ from scn.cli import _compare, _notebooks, _plan, _prefill, _rank
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="scn", description="Caching in small-cell networks.")
     parser.add_argument("--version", action="version", version=f"scn {__version__}")
-    parser.set_defaults(preload=())  # the packages that a command wants loaded before it runs
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
     for module in (_notebooks, _compare, _plan, _prefill, _rank):
         module.declare(commands)
@@ -35,7 +32,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(), _stopping_cleanly():
             warnings.showwarning = lambda message, *_, **__: print(f"scn: warning: {message}", file=sys.stderr)
-            _preload(arguments.preload)
             arguments.run(arguments)
     except KeyboardInterrupt as stop:
         print("scn: interrupted", file=sys.stderr)
@@ -80,20 +76,3 @@ def _explain(error: Exception) -> str:
     if isinstance(error, ValueError | OSError | ImportError):
         return text
     return f"{type(error).__name__}: {text} (set SCN_TRACEBACK=1 to see where)"
-
-
-def _preload(modules: Sequence[str]) -> None:
-    """Import with the garbage collector off, and put what is loaded beyond its reach.
-
-    The libraries make several hundred thousand objects that live until the end. Searching them for garbage, while they
-    load and again on exit, takes about a second.
-    """
-    if not gc.isenabled() or all(name in sys.modules for name in modules):
-        return
-    gc.disable()
-    try:
-        for name in modules:
-            importlib.import_module(name)
-        gc.freeze()
-    finally:
-        gc.enable()

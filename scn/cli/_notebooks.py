@@ -41,7 +41,7 @@ def _figures(arguments: argparse.Namespace) -> None:
 
     parameters = {name: parse_value(value) for name, value in arguments.parameter}
     if arguments.scheduler:
-        from scn.experiments import connected
+        from scn.engine.experiments import connected
 
         with connected(arguments.scheduler):  # fail now rather than inside a notebook
             parameters["scheduler"] = arguments.scheduler

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from scn.studies import Table
+    from scn.operations.wording import Table
 
 _WIDTH = 100
 
@@ -21,7 +21,8 @@ def lines(items: Iterable[object]) -> str:
 
 def model(settings: Sequence[str]) -> str:
     """The cautions come last, just above the answer that they qualify."""
-    from scn.studies import Fact, split_cautions
+    from scn.operations.log import Fact
+    from scn.operations.study import split_cautions
 
     cautions, assumptions = split_cautions(settings)
     return lines([*(Fact("Model", text) for text in assumptions), *map(Fact.caution, cautions)])

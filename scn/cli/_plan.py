@@ -8,7 +8,8 @@ from scn.cli import _output as output
 from scn.cli._folder import results
 
 if TYPE_CHECKING:
-    from scn.studies import Fact, Plan
+    from scn.operations.log import Fact
+    from scn.operations.plan import Plan
 
 _OF_A_SCENARIO = ("cells", "sharing", "seed", "fill", "growth", "requests", "repetitions", "jobs", "client")
 
@@ -22,7 +23,7 @@ def declare(commands: Any) -> None:
         formatter_class=flags.WithPolicies,
         allow_abbrev=False,
     )
-    parser.set_defaults(run=_plan, preload=("scn.studies", "scn.plots"))
+    parser.set_defaults(run=_plan)
     add = parser.add_argument
     add("log", nargs="*", metavar="LOG", help="a request log; without one, the paper's Table I is planned")
     add("--target", type=float, default=0.95, metavar="SHARE", help="the satisfaction to reach (default: 0.95)")
@@ -50,7 +51,7 @@ def declare(commands: Any) -> None:
         metavar=("NAME", "VALUE"),
         help="an option of scn.Scenario: --set popularity zipf",
     )
-    flags.declare_network(parser, backhaul=False)
+    flags.declare_network(parser, without="backhaul")
     flags.declare_tiers(parser)
     flags.declare_reading(parser)
     flags.declare_workers(parser)
@@ -58,7 +59,9 @@ def declare(commands: Any) -> None:
 
 def _plan(arguments: argparse.Namespace) -> None:
     import scn
-    from scn.studies import Log, frontier_table, log_facts, printable
+    from scn.operations.log import Log, log_facts
+    from scn.operations.plan import frontier_table
+    from scn.readers.tables import printable
 
     options = flags.network_options(arguments) | flags.worker_options(arguments)
     options |= {name: value for name in ("requests", "repetitions") if (value := getattr(arguments, name)) is not None}
@@ -87,8 +90,8 @@ def _plan(arguments: argparse.Namespace) -> None:
 
 
 def _files(plan: "Plan", facts: list["Fact"], arguments: argparse.Namespace) -> dict[str, bytes]:
+    from scn.operations.report import plan_page
     from scn.plots import NARROW, chart_files, frontier, profile_charts
-    from scn.publish import plan_page
 
     files = chart_files(frontier(plan, NARROW), "frontier", arguments.pdf)
     in_page = dict(files)

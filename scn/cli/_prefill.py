@@ -8,7 +8,8 @@ from scn.cli import _output as output
 from scn.cli._folder import results
 
 if TYPE_CHECKING:
-    from scn.studies import Prefill, Table
+    from scn.operations.prefill import Prefill
+    from scn.operations.wording import Table
 
 _MOST_SHOWN = 12
 
@@ -16,7 +17,7 @@ _MOST_SHOWN = 12
 def declare(commands: Any) -> None:
     summary = "list the URLs that each cache should fetch in the next quiet window"
     parser = commands.add_parser("prefill", help=summary, description=f"L{summary[1:]}.")
-    parser.set_defaults(run=_prefill, preload=("scn.studies",))
+    parser.set_defaults(run=_prefill)
     add = parser.add_argument
     add("log", nargs="+", metavar="LOG", help="a request log, as in scn compare; several make one")
     add("--storage", required=True, metavar="SIZE", help="of each cache, such as 50GB")
@@ -24,8 +25,9 @@ def declare(commands: Any) -> None:
     add("--backhaul", metavar="RATE", help="of all cells together, such as 100Mbit/s (default: no limit)")
     add("--cold", action="store_true", help="the caches are empty: they are new, or have been restarted")
     flags.declare_out(parser, "scn-prefill")
-    add = parser.add_argument_group("the caches").add_argument
-    flags.declare_caches(add)
+    caches = parser.add_argument_group("the caches")
+    flags.declare_options(caches, "server", "file_size")
+    add = caches.add_argument
     add("--cells", type=int, metavar="N", help="hash users into N cells (default: the log's own, or one)")
     add("--capacities", metavar="FILE", help="a table of each cell's own backhaul")
     flags.declare_reading(parser)
@@ -34,7 +36,8 @@ def declare(commands: Any) -> None:
 def _prefill(arguments: argparse.Namespace) -> None:
     import scn
     from scn._support import csv_bytes
-    from scn.studies import Log, backtest_table, check_prefill, list_names, log_facts
+    from scn.operations.log import Log, log_facts
+    from scn.operations.prefill import backtest_table, check_prefill, list_names
 
     options = flags.network_options(arguments)
     check_prefill(arguments.storage, arguments.window, arguments.backhaul, options.get("server"))
@@ -56,7 +59,7 @@ def _prefill(arguments: argparse.Namespace) -> None:
 
 def _read_log(arguments: argparse.Namespace) -> Any:
     """`--timezone` is the window's. It is the log's too, unless its times have a zone of their own."""
-    from scn.tables import HasOwnZone
+    from scn.readers.tables import HasOwnZone
 
     try:
         return flags.read_log(arguments, http=True)
@@ -65,8 +68,8 @@ def _read_log(arguments: argparse.Namespace) -> Any:
 
 
 def _lists_table(prefill: "Prefill", names: list[str], cold: bool) -> "Table":
-    from scn.studies import Table
-    from scn.tables import show_bytes
+    from scn.operations.wording import Table
+    from scn.readers.tables import show_bytes
 
     volumes = prefill.files.groupby("cell")["size"].sum()
     rows = [

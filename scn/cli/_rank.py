@@ -73,7 +73,7 @@ def _read_logs(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _lines(ranking: Any, logs: list[str]) -> list[str]:
-    from scn.studies import printable
+    from scn.readers.tables import printable
 
     board, seeds = ranking.leaderboard, "tuning" if ranking.tuning else "scoring"
     adversarial = board[~board["in_mean"] & ~board["workload"].isin(logs)]

@@ -3,19 +3,19 @@
 Thresholds and powers are linear, never in dB. Equation numbers are the thesis's.
 """
 
-from scn.cran._balance import compare_kmeans, detached, generate_loads, load_balance
 from scn.cran._claims import record_claims
-from scn.cran._clusters import Clusters, cluster_sweep, min_cost_clusters
-from scn.cran._hyperbolic import hyperbolic_distance, resource_points
-from scn.cran._kmeans import KMeans, kmeans
-from scn.cran._maps import coverage_map, serving_pairs, solo_regions
-from scn.cran._neighbours import mutual_pairs, nearest_neighbours, neighbour_clusters
-from scn.cran._pair_process import PAIRED_SHARE, pair_scale, partner_density, sample_pairs
-from scn.cran._signalling import received_power, two_station_sinr, user_sinr
-from scn.cran._static import static_coverage
-from scn.cran._static_simulation import compare_clusterings, simulate_static_coverage
-from scn.cran._user_centric import best_rho, pair_coverage
-from scn.cran._user_centric_simulation import simulate_pair_coverage
+from scn.cran._clusters import Clusters, cluster_sweep, min_cost_clusters, received_power, two_station_sinr, user_sinr
+from scn.cran._hyperbolic import (
+    hyperbolic_distance,
+    mutual_pairs,
+    nearest_neighbours,
+    neighbour_clusters,
+    resource_points,
+)
+from scn.cran._kmeans import KMeans, compare_kmeans, detached, generate_loads, kmeans, load_balance
+from scn.cran._simulation import compare_clusterings, simulate_pair_coverage, simulate_static_coverage
+from scn.cran._static import PAIRED_SHARE, pair_scale, partner_density, sample_pairs, static_coverage
+from scn.cran._user_centric import best_rho, coverage_map, pair_coverage, serving_pairs, solo_regions
 
 __all__ = [
     "PAIRED_SHARE",

@@ -23,14 +23,14 @@ from scn._support import (
     progress,
     require_memory,
 )
-from scn.caching import greedy_caching, propcaching, random_caching, replay
-from scn.delivery import SHARING, Workload
 from scn.edge._arguments import Cover, check_regions, pmf
 from scn.edge._geographic import draw_caches, geographic_placement, hit_probability
 from scn.edge._layout import Layout
 from scn.edge._multi_lru import multi_lru_che, run
-from scn.experiments import block_mean
-from scn.model import Catalog, Network, Requests, holders, links_of
+from scn.engine.caching import Placed, greedy_caching, propcaching, random_caching, replay
+from scn.engine.delivery import SHARING, Workload
+from scn.engine.experiments import block_mean, measure
+from scn.engine.network import Catalog, Network, Requests, holders, links_of
 
 _ONLINE = {"lru": "single", "one": "one", "all": "all", "q_all": "all", "lazy": "lazy", "every": "every"}
 _HIT_POLICIES = (*_ONLINE, "lfu", "top", "geographic", "greedy")
@@ -183,9 +183,9 @@ def overlap_sweep(
             workload = Workload(network, catalog, scored, sharing, "holders")
             for name in names:
                 own = np.random.default_rng([seed, repetition, load, 1 + _DELIVERY_POLICIES.index(name)])
-                score = workload.score(workload.serve(held_under(name, workload, user, file, own)))
-                rows.append([name, slots / len(a), load, repetition, *score[:4]])
-    keys = ["policy", "storage_ratio", "requests", "repetition"]
+                _, row = measure(workload, Placed(held_under(name, workload, user, file, own), stored=0.0))
+                keys = {"policy": name, "storage_ratio": slots / len(a), "requests": load, "repetition": repetition}
+                rows.append(keys | row)
     return pd.DataFrame(rows, columns=[*keys, "satisfaction", "on_time", "hit_ratio", "backhaul"])
 
 

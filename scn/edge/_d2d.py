@@ -14,7 +14,7 @@ from scipy.special import erfcx
 
 from scn._support import Floats, amounts, choice, number, one_each, progress
 from scn.edge._arguments import frequencies, pmf
-from scn.model import SIZE_LAWS, size_shape
+from scn.engine.network import SIZE_LAWS, size_shape
 
 ASSOCIATIONS = ("best", "cache_aware", "closest")
 _BLOCK = 1 << 19  # combinations of file, size and lifespan evaluated at once

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scn._support import Floats, count, frozen, number, require, require_memory
-from scn.model import points
+from scn.engine.network import points
 
 _GOLDEN = (5**0.5 - 1) / 2
 

@@ -27,7 +27,7 @@ from scn._support import (
     require_memory,
 )
 from scn.edge._arguments import Cover, check_regions, pmf
-from scn.model import encode
+from scn.engine.network import encode
 
 POLICIES = ("single", "one", "all", "lazy", "every")
 _SINGLE, _ONE, _ALL, _LAZY, _EVERY = range(5)

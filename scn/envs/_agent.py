@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from scn._support import Floats
-from scn.caching import Learner, check_scores
+from scn.engine.caching import Learner, check_scores
+from scn.engine.network import Catalog, Network
+from scn.envs._episode import Observer
 from scn.envs._fixed_shape import scores_of, summary_of
-from scn.envs._observer import Observer
-from scn.model import Catalog, Network
 
 
 def as_learner(agent: Callable[[Any], Any], period: int | None = None, *, fixed_shape: bool = False) -> Learner:

@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scn._support import count, number, require_memory
-from scn.caching import check_scores, default_period
-from scn.envs._episode import Episode
-from scn.envs._observer import PLANES
-from scn.experiments import Scenario, draw_repetition
-from scn.studies import LogModel, log_model
+from scn.engine.caching import check_scores, default_period
+from scn.engine.experiments import Repetition, Scenario
+from scn.envs._episode import PLANES, Episode
+from scn.operations.options import LogOptions
+from scn.operations.study import LogModel
 
 Observation = NDArray[np.float32]
 
@@ -75,7 +75,7 @@ class CachingEnv(gymnasium.Env[Observation, Any]):
         if seed is not None or self._seed is None:
             self._seed, self._repetition = int(self.np_random.integers(2**63)) if seed is None else seed, 0
         if isinstance(self._source, Scenario):
-            drawn = draw_repetition(self._source, self._requests, self._seed, self._repetition)
+            drawn = Repetition(self._source, self._requests, self._seed, self._repetition)
             trial, workload, end = drawn.trial(), drawn.workload(), self._source.window
         else:
             trial, workload, end = self._source.trial, self._source.workload, int(self._source.scored.time[-1]) + 1
@@ -98,7 +98,7 @@ def _source(given: Any, requests: int | None, options: dict[str, Any]) -> Scenar
             raise ValueError("requests is for a scenario: a log has its own")
         if "server" in options:
             raise ValueError("server is no option of an environment")
-        return log_model(given, options, "an environment")
+        return LogModel(given, LogOptions.of(options, "an environment"))
     if not isinstance(given, Scenario):
         raise TypeError(f"scenario must be a Scenario, or a log from read_requests; got {type(given).__name__}")
     if options:

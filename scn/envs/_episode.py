@@ -1,14 +1,43 @@
-"""One run of a learner's loop, turned inside out: the caller supplies each period's scores."""
+"""One run of a learner's loop, turned inside out: the caller observes, and supplies each period's scores."""
 
 from collections import deque
 
 import numpy as np
+from numpy.typing import NDArray
 
-from scn._support import Floats
-from scn.caching import Refreshes, Trial, choose, periods
-from scn.delivery import NEVER, Score, Workload
-from scn.envs._observer import Observer
-from scn.model import has_tiers, home_cells
+from scn._support import Floats, Ints
+from scn.engine.caching import Choice, Refreshes, Trial, choose, periods
+from scn.engine.delivery import NEVER, Score, Workload
+from scn.engine.network import Catalog, Network, has_tiers, home_cells
+
+LAST, FADED, TOTAL, CHOSEN, SIZE = range(5)
+PLANES = 5
+DECAY = 0.5 ** (1 / 8)  # a half-life of eight periods
+
+
+class Observer:
+    def __init__(self, network: Network, catalog: Catalog) -> None:
+        self.network, self.catalog = network, catalog
+        self.planes = np.zeros((PLANES, network.cells, catalog.files))
+        self.planes[SIZE] = catalog.size / catalog.size.mean()
+
+    def see(self, cell: Ints, file: Ints) -> None:
+        """Take in the requests of one period."""
+        last, faded, total = self.planes[LAST], self.planes[FADED], self.planes[TOTAL]
+        last.fill(0)
+        np.add.at(last, (cell, file), 1.0)
+        faded *= DECAY
+        faded += last
+        total += last
+
+    def act(self, scores: Floats) -> Choice:
+        """This ignores whether a file exists yet, which would tell the agent of files before their first request."""
+        chosen = choose(self.network, self.catalog, scores)
+        self.planes[CHOSEN] = chosen.cache.matrix(self.catalog.files)
+        return chosen
+
+    def observation(self) -> NDArray[np.float32]:
+        return self.planes.astype(np.float32)
 
 
 class Episode:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from scn._support import Floats, floats, require
 from scn.envs._env import CachingEnv, Observation
-from scn.envs._observer import CHOSEN, DECAY, FADED, LAST, SIZE, TOTAL
+from scn.envs._episode import CHOSEN, DECAY, FADED, LAST, SIZE, TOTAL
 
 _FEATURES, _SUMMARY = 8, 8
 

@@ -1,11 +1,9 @@
 """What is particular to *Proactive Small Cell Networks*: its worked steps, its possible readings and its claims."""
 
 from scn.paper._claims import record_claims, record_headline, thresholds
-from scn.paper._readings import PUBLISHED, READINGS, headline, headline_odds, headline_spread, overlap
-from scn.paper._steps import delivery_steps, example_requests, popularity_factors, propcaching_steps, source_of
 
 # Not the paper's own, but public under its name
-from scn.practice import (
+from scn.paper._practice import (
     daily_scenario,
     learn_popularity,
     learning_curves,
@@ -13,6 +11,8 @@ from scn.practice import (
     proactive_lead,
     sources_of_lead,
 )
+from scn.paper._readings import PUBLISHED, READINGS, headline, headline_odds, headline_spread, overlap
+from scn.paper._steps import delivery_steps, example_requests, popularity_factors, propcaching_steps, source_of
 
 __all__ = [
     "PUBLISHED",

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from scn._support import count
-from scn.experiments import gain, summarize
+from scn.engine.experiments import gain, summarize
 from scn.paper._readings import PUBLISHED
 from scn.publish import Report
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from scn._support import count, generator, progress
-from scn.caching import propcaching, random_caching
-from scn.experiments import Scenario, check_ratios, gain, sweep
+from scn.engine.caching import propcaching, random_caching
+from scn.engine.experiments import Scenario, check_ratios, gain, sweep
 
 # PropCaching against random caching at R = 192 and γ = 0.25, as relative changes (section IV of the paper)
 PUBLISHED: Mapping[str, float] = MappingProxyType({"satisfaction_gain": 0.85, "backhaul_change": -0.10})

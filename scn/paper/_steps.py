@@ -2,15 +2,16 @@
 
 import inspect
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from scn import model
 from scn._support import choice, floats, indices, instance
-from scn.caching import algorithm_1, popular_first
-from scn.delivery import Run, slot_by_slot
-from scn.model import (
+from scn.engine.delivery import Run
+from scn.engine.network import (
     Catalog,
     Matrix,
     Network,
@@ -18,11 +19,19 @@ from scn.model import (
     check_cache,
     check_popularity,
     check_requests,
-    equation_4,
     holders,
 )
 
-_CODE = {"eq. 4": equation_4, "algorithm 1": algorithm_1, "eq. 5": slot_by_slot}
+_CODE: dict[str, list[Any]] = {
+    "table I": [model.TableI, model.wireless_rates],
+    "requests": [model.draw_tastes, model.draw_requests],
+    "eq. 4": [model.cell_popularity],
+    "algorithm 1": [model.propcaching],
+    "random caching": [model.random_caching],
+    "eq. 5": [model.slot_by_slot, model.is_on_time],
+    "eq. 6": [model.deliver, model.satisfaction],
+    "figure 3": [model.run_point],
+}
 _MOST_SLOTS = 10_000
 
 
@@ -37,8 +46,12 @@ class _Source(str):
 
 
 def source_of(part: str) -> str:
-    """The code of "eq. 4" or "algorithm 1", as it runs; or of "eq. 5", with delivery, as a plain loop over slots."""
-    return _Source(inspect.getsource(_CODE[choice("part", part, _CODE)]))  # type: ignore[arg-type]
+    """The code of one part of the paper, from `scn.model`.
+
+    The parts are "table I", "requests", "eq. 4", "algorithm 1", "random caching", "eq. 5" (with delivery), "eq. 6" and
+    "figure 3".
+    """
+    return _Source("\n\n".join(map(inspect.getsource, _CODE[choice("part", part, _CODE)])))
 
 
 def popularity_factors(network: Network, user_popularity: Matrix, request_rates: ArrayLike) -> dict[str, pd.DataFrame]:
@@ -68,12 +81,11 @@ def propcaching_steps(network: Network, catalog: Catalog, popularity: Matrix, ce
     matrix = check_popularity("popularity", popularity, network.cells, "cells", catalog.files)
     cell = int(indices("cell", cell, network.cells))
     row = floats("popularity", matrix[[cell]])[0]
-    stored, used = algorithm_1(row, catalog.size, network.storage[cell])
-
-    order = popular_first(row)
-    decision = ["store"] * len(stored) + ["does not fit: stop"] + ["never considered"] * len(order)
+    order = np.argsort(-row, kind="stable")
+    is_stored = model.propcaching(network.storage[[cell]], catalog.size, [row])[0, order]
+    decision = ["store"] * is_stored.sum() + ["does not fit: stop"] + ["never considered"] * len(order)
     steps = {"file": order, "popularity": row[order], "size": catalog.size[order], "decision": decision[: len(order)]}
-    steps["storage_used"] = np.append(used, np.full(len(order) - len(stored), used.max(initial=0)))
+    steps["storage_used"] = np.cumsum(catalog.size[order] * is_stored)
     return pd.DataFrame(steps, pd.Index(np.arange(1, len(order) + 1), name="rank"))
 
 
@@ -88,12 +100,16 @@ def delivery_steps(network: Network, catalog: Catalog, requests: pd.DataFrame, c
     if not network.connectivity[:, given.user].any(axis=0).all():
         raise ValueError("requests has a user with no link, who would never be served")
     size, bitrate = catalog.size[given.file], catalog.bitrate[given.file]
-    loop = slot_by_slot(given.time, size, bitrate, hit, network.total_wireless, network.total_backhaul)
+    loop = model.slot_by_slot(given.time, size, bitrate, hit, network.total_wireless, network.total_backhaul)
     slots = list(islice(loop, _MOST_SLOTS + 1))
     if len(slots) > _MOST_SLOTS:
         raise ValueError(f"requests would take more than {_MOST_SLOTS:,} slots, too many to list: use simulate")
-    columns = ["slot", "request", "rate", "received", "needed", "on_time"]
-    return pd.concat([pd.DataFrame(dict(zip(columns, slot, strict=True))) for slot in slots], ignore_index=True)
+    columns = ["slot", "request", "rate", "received", "on_time"]
+    steps = pd.concat([pd.DataFrame(dict(zip(columns, slot, strict=True))) for slot in slots], ignore_index=True)
+    request = steps["request"].to_numpy()
+    played = bitrate[request] * (steps["slot"] - given.time[request] + 1)
+    steps.insert(4, "needed", np.minimum(played, size[request]))
+    return steps
 
 
 def example_requests(run: Run) -> dict[str, pd.DataFrame]:

@@ -1,18 +1,21 @@
-"""A figure and the table it was drawn from, which travel together."""
+"""A figure, the table it was drawn from, and its description for a reader who cannot see it."""
 
-import contextlib
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Annotation
+from matplotlib.ticker import FixedLocator
 
 from scn._support import csv_bytes, staged, write_files
-from scn.plots._description import describe
 from scn.plots._style import styled
+
+_MOST_NAMES = 12  # a longer list is tiring to hear, and the figure's table has them all
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,8 +40,7 @@ class Chart:
         metadata: dict[str, str | None] = {"CreationDate": None}
         if kind == "png":
             metadata = {"Software": None, "Source": notebook, "Description": describe(self.figure)}
-        with _laid_out(self.figure, dpi) if kind == "png" else contextlib.nullcontext():
-            self.figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
+        self.figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:
@@ -46,21 +48,6 @@ class Chart:
 
     def __repr__(self) -> str:
         return f"<Chart of {len(self.table)} rows>"
-
-
-@contextlib.contextmanager
-def _laid_out(figure: Figure, dpi: int) -> Iterator[None]:
-    """Left to itself, `savefig` goes through every artist twice: once for the layout, and once to draw."""
-    engine, own_dpi = figure.get_layout_engine(), figure.dpi
-    try:
-        figure.dpi = dpi
-        if engine is not None:
-            engine.execute(figure)
-        figure.set_layout_engine(None)
-        yield
-    finally:
-        figure.dpi = own_dpi
-        figure.set_layout_engine(engine)
 
 
 def chart_files(chart: Chart, stem: str, pdf: bool, notebook: str | None = None) -> dict[str, bytes]:
@@ -77,3 +64,49 @@ def check_columns(table: pd.DataFrame, *columns: str | None) -> None:
     for column in columns:
         if column is not None and column not in table:
             raise ValueError(f"table has no column {column!r}; it has {', '.join(map(str, table.columns))}")
+
+
+def describe(figure: Figure) -> str:
+    """Its question and note, what it plots against what, and the names of its panels, rows and series."""
+    scales = [ax for ax in figure.axes if ax.get_label() == "<colorbar>"]
+    panels = [ax for ax in figure.axes if ax not in scales]
+    legends = [*figure.legends, *filter(None, (ax.get_legend() for ax in panels))]
+    notes = [artist.get_text() for artist in figure.artists if isinstance(artist, Annotation)]
+    across = [ax.get_xlabel() for ax in panels if ax.get_xlabel()]
+    lists = {
+        "Vertical axis": [figure.get_supylabel(), *(ax.get_ylabel() for ax in panels)],
+        "Horizontal axis": across or [figure.get_supxlabel()],
+        "Colour": [ax.get_ylabel() or ax.get_xlabel() for ax in scales],
+        "Panels" if len(panels) > 1 else "Heading": [ax.get_title() or ax.get_title("left") for ax in panels],
+        "Rows": _row_names(panels[0]) if panels else [],
+        "A diagram, with the labels": _worded(text.get_text() for ax in panels if not ax.axison for text in ax.texts),
+    }
+    for legend in legends:
+        heading = legend.get_title().get_text() or "Legend"
+        lists.setdefault(heading, []).extend(text.get_text() for text in legend.get_texts())
+    sentences = [figure.get_suptitle(), *notes]
+    sentences += [f"{heading}: {names}" for heading, texts in lists.items() if (names := _listed(texts))]
+    return " ".join(text if text[-1] in ".?" else f"{text}." for text in map(_one_line, sentences) if text)
+
+
+def _row_names(ax: Axes) -> list[str]:
+    """An axis of names has no label of its own."""
+    if ax.get_ylabel() or not isinstance(ax.yaxis.get_major_locator(), FixedLocator):
+        return []
+    return _worded(ax.yaxis.get_major_formatter().format_ticks(list(ax.get_yticks())))
+
+
+def _worded(texts: Iterable[str]) -> list[str]:
+    """A bare number says nothing without its place."""
+    return [text for text in texts if any(map(str.isalpha, text))]
+
+
+def _listed(texts: Iterable[str]) -> str:
+    names = list(dict.fromkeys(filter(None, map(_one_line, texts))))
+    if len(names) > _MOST_NAMES + 1:
+        names[_MOST_NAMES:] = [f"and {len(names) - _MOST_NAMES} more"]
+    return "; ".join(names)
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())

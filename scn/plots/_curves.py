@@ -15,6 +15,7 @@ from scn.plots._style import (
     INK,
     WIDTH,
     graded_styles,
+    in_words,
     label,
     legend_below,
     line_styles,
@@ -24,7 +25,6 @@ from scn.plots._style import (
     signed,
     styled,
 )
-from scn.plots._words import in_words
 
 _COLUMNS = {1: 1, 2: 2, 3: 3, 4: 2, 5: 3, 6: 3}  # by the number of panels
 _SHARES = {"satisfaction", "hit_ratio", "byte_hit_ratio"}  # side by side, these are compared, and share a scale

@@ -8,8 +8,7 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from scn.plots._chart import Chart, check_columns
-from scn.plots._style import DIVERGING, WIDTH, label, new_figure, styled
-from scn.plots._words import in_words
+from scn.plots._style import DIVERGING, WIDTH, in_words, label, new_figure, styled
 
 
 @styled

@@ -8,8 +8,7 @@ import pandas as pd
 from matplotlib.colors import AsinhNorm
 
 from scn.plots._chart import Chart, check_columns
-from scn.plots._style import COLORS, DIVERGING, GREY, INK, WIDTH, new_figure, show, signed, styled
-from scn.plots._words import in_words
+from scn.plots._style import COLORS, DIVERGING, GREY, INK, WIDTH, in_words, new_figure, show, signed, styled
 
 
 @styled

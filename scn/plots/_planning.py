@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.collections import PatchCollection
 from matplotlib.patches import Circle
 
-from scn.caching import label_of
-from scn.model import points
+from scn.engine.caching import label_of
+from scn.engine.network import points
 from scn.plots._chart import Chart
 from scn.plots._style import GREY, INK, SEQUENTIAL, WIDTH, amount, amount_ticks, line_styles, new_figure, styled
 
 if TYPE_CHECKING:
-    from scn.studies import Plan
+    from scn.operations.plan import Plan
 
 
 @styled

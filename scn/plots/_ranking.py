@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from scn.caching import label_of
+from scn.engine.caching import label_of
 from scn.plots._chart import Chart
 from scn.plots._style import COLORS, GREY, INK, new_figure, styled
 
 if TYPE_CHECKING:
-    from scn.studies import Ranking
+    from scn.operations.rank import Ranking
 
 _MARKS = {"popularity": " †", "the future": " ‡", "nothing": ""}
 

@@ -1,4 +1,4 @@
-"""The one style: seaborn's "whitegrid" and colour-blind palette, with our own fonts and sizes.
+"""The one style: seaborn's "whitegrid" and colour-blind palette, our own fonts and sizes, and the field's words.
 
 It is applied around each drawing, and never to matplotlib's global settings.
 """
@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Annotation
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullLocator
 
-from scn.caching import POLICIES
+from scn.engine.caching import POLICIES
 
 # Seaborn's colour-blind palette, with three of Paul Tol's darker colours in place of its grey and its palest two.
 COLORS = [to_hex(sns.color_palette("colorblind")[i]) for i in (0, 1, 2, 3, 4, 9, 5)]
@@ -81,6 +81,48 @@ _LABELS = {
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+# By column, since "none" is no cache among policies, and no cooperation among schemes.
+WORDS = {
+    "policy": {name: entry.label for name, entry in POLICIES.items()}
+    | {"one": "Multi-LRU-One", "all": "Multi-LRU-All", "q_all": "q-All", "lazy": "Lazy", "every": "Every"}
+    | {"top": "Most popular", "most popular": "Most popular", "geographic": "Geographic", "bound": "Upper bound"}
+    | {"top_n": "Top-N", "myopic": "Myopic", "optimal": "Optimal"}
+    | {name: name.capitalize() for name in ("graph", "graph + posts", "true rates", "cell counts", "pooled counts")},
+    "sharing": {
+        "pooled": "Equal sharing",
+        "maxmin": "Max-min sharing",
+        "link": "Link sharing",
+        "admission": "Admission control",
+        "bound": "Upper bound",
+    },
+    "connectivity": {"home": "One home cell for each user", "full": "Every user reaches every cell"},
+    "fill": {"free": "Free fills", "paid": "Paid fills"},
+    "rule": {"best": "Best", "cache_aware": "Cache-aware", "closest": "Closest"},
+    "association": {"cache_aware": "Cache-aware association", "closest": "Closest station only"},
+    "sizes": {law: law.capitalize() for law in ("fixed", "exponential", "pareto", "weibull", "lognormal")},
+    "scheme": {"none": "No cooperation", "coordinated": "Coordinated", "joint": "Joint", "weighted": "Weighted"}
+    | {name: name.upper() for name in ("nsc", "off", "max/off", "near/off", "nsc/off", "ph/nsc")},
+    "sites": {"grid": "Grid", "your sites": "Your sites"},
+    "cells": {"two SINR networks": "Two SINR networks"},
+    "method": {
+        "euclidean": "Euclidean",
+        "euclidean3d": "Euclidean, with height",
+        "hyperbolic": "Hyperbolic",
+        "convergent": "Hyperbolic, convergent",
+        "known P": "Known popularity",
+    }
+    | {name: name.capitalize() for name in ("collaborative filtering", "shrinkage", "pooling", "counting")},
+    "timing": {"poisson": "Poisson", "regular": "Regular", "bursty": "Bursty"},
+    "ranking": {
+        "model": "Model (Ψ-score)",
+        "pagerank": "PageRank",
+        "followers": "Followers",
+        "posting": "Posting rate",
+    },
+}
+WORDS["rival"] = WORDS["policy"]
+WORDS["against"] = WORDS["ranking"]
 
 
 def styled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -177,3 +219,8 @@ def line_styles(series: list[Any]) -> list[dict[str, Any]]:
         dashes = ("-", ":", "-.")[turn % 3]
         styles.append({"color": COLORS[k], "marker": MARKERS[marker % len(MARKERS)], "linestyle": dashes})
     return styles
+
+
+def in_words(column: str | None, value: Any) -> str:
+    """A value of `column`, as a legend or a panel's title gives it."""
+    return WORDS.get(column or "", {}).get(value) or show(value)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull, Voronoi
 
 from scn._support import Floats, Ints, amounts, indices, one_each
-from scn.model import points
+from scn.engine.network import points
 from scn.plots._chart import Chart, check_columns
 from scn.plots._style import COLORS, FAINT, GREY, INK, MARKERS, SEQUENTIAL, WIDTH, new_figure, styled
 

@@ -8,10 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scn._support import amounts, number
-from scn.model import points
+from scn.engine.network import points
 from scn.plots._chart import Chart, check_columns
-from scn.plots._style import COLORS, GREY, INK, WIDTH, new_figure, styled
-from scn.plots._words import in_words
+from scn.plots._style import COLORS, GREY, INK, WIDTH, in_words, new_figure, styled
 
 __all__ = ["cells", "devices", "generator"]
 

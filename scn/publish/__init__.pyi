@@ -3,6 +3,4 @@ from ._explorer import Explorer as Explorer
 from ._notebook_runner import parse_value as parse_value
 from ._notebook_runner import run as run
 from ._notebook_runner import select as select
-from ._page import comparison_page as comparison_page
-from ._page import plan_page as plan_page
 from ._report import Report as Report

@@ -7,9 +7,9 @@ import ipywidgets as widgets
 import pandas as pd
 
 from scn._support import count
-from scn.delivery import SHARING
-from scn.experiments import Scenario, summarize, sweep
-from scn.model import FILLS
+from scn.engine.delivery import SHARING
+from scn.engine.experiments import Scenario, summarize, sweep
+from scn.engine.network import FILLS
 from scn.plots import Chart, curves
 
 _POLICIES = ("propcaching", "random", "none", "perfect", "lru", "lfu", "sieve", "arc", "central")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from scn._support import CLAIM_COLUMNS, as_list, csv_bytes, instance, staged, write_files
-from scn.verdicts import check_rule, judge_runs, overall, plain_text
+from scn.publish.verdicts import check_rule, judge_runs, overall, plain_text
 
 if TYPE_CHECKING:
     from scn.plots import Chart

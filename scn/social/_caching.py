@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from scn._support import Floats, Ints, Seed, count, generator, indices, instance, number, progress, require_memory
-from scn.caching import propcaching
-from scn.delivery import simulate as deliver
-from scn.model import Catalog, Network, cell_popularity, count_requests, normalise
+from scn.engine.caching import propcaching
+from scn.engine.delivery import simulate as deliver
+from scn.engine.network import Catalog, Network, cell_popularity, count_requests, normalise
 from scn.social._balance import influence
 from scn.social._graph import Graph, random_rates
 from scn.social._simulate import simulate

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from scn._support import choice, count
+from scn.publish.verdicts import Recorder, check_report, vary
 from scn.social._graph import random_graph, random_rates
 from scn.social._psi import psi_score
 from scn.social._ranks import common_users
 from scn.social._simulate import simulate
 from scn.social._traces import trace_scores
-from scn.verdicts import Recorder, check_report, vary
 
 _SOURCE = "thesis 4.2"
 _RIVALS = {"pagerank": "PageRank", "followers": "followers", "posting": "posting rate"}

@@ -7,8 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from scn._support import choice
-from scn.social._graph import DIRECTIONS, Graph
-from scn.tables import (
+from scn.readers.tables import (
     Options,
     Paths,
     Records,
@@ -19,6 +18,7 @@ from scn.tables import (
     read_sheets,
     warn_of_damage,
 )
+from scn.social._graph import DIRECTIONS, Graph
 
 _ATTRIBUTES = re.compile(rb"[ \t,;]\{(?:['\"][^\n]*)?\}[ \t]*(?=\n)")  # as networkx writes them
 _COMMENT = re.compile(rb"(?m)^(?:[#%]+[ \t]+|%%)([^\n]*)")

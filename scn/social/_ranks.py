@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scn._support import Floats, Ints, as_list, count, floats, number, require
-from scn.experiments import student_mean
+from scn.engine.experiments import student_mean
 from scn.social._balance import MAX_ITERATIONS, TOLERANCE
 from scn.social._graph import Follows, Graph, as_graph
 from scn.social._linear import System

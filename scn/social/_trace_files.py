@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from scn._support import Bools, Ints
-from scn.tables import (
+from scn.readers.tables import (
     DATE_NAMES,
     MISSING,
     TIME_NAMES,
@@ -61,6 +61,7 @@ def read_trace(
     time_format: str | None = None,
     skip_damaged: bool = False,
     max_bytes: float | None = None,
+    timezone: str | None = None,
 ) -> pd.DataFrame:
     """Read a trace of posts and reposts, in any tabular format that `scn.read_requests` reads, with its options.
 
@@ -79,7 +80,7 @@ def read_trace(
     `repost`. The origin is missing where the reposted post is not in the trace. `attrs["left_out"]` counts the other
     lines by reason, and `attrs["sources"]` says how each file was read.
     """
-    options = Options(columns, delimiter, encoding, decimal, date_order, time_format, skip_damaged, max_bytes)
+    options = Options(columns, delimiter, encoding, decimal, date_order, time_format, skip_damaged, max_bytes, timezone)
     sheets = read_sheets(path, POSTS, options)
     tables, where = [_convert(records, options) for records in gather(sheets)], sheets[0].name
     if len({tuple(table.column_names) for table in tables}) > 1:

@@ -42,7 +42,7 @@ def test_compare(log, tmp_path, capsys):
 
 @pytest.mark.slow
 def test_compare_with_flags_and_own_policies(log, tmp_path):
-    policies = ["lru,qlru:q=1", "window:period=50", f"{ROOT / 'tests/caching/plain_policies.py'}:Lru"]
+    policies = ["lru,qlru:q=1", "window:period=50", f"{ROOT / 'tests/engine/caching/plain_policies.py'}:Lru"]
     flags = ["--storage", "3kB", "--cells", "2", "--backhaul", "2kbit/s", "--columns", "file=file,user="]
     assert main(["compare", log, "--out", str(tmp_path / "out"), "--policies", *policies, *flags]) == 0
     hits = pd.read_csv(tmp_path / "out/results.csv", index_col="policy")["hit_ratio"]

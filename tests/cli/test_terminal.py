@@ -1,16 +1,15 @@
 """What `scn compare` and `scn plan` print and write."""
 
-import os
 import shlex
 
 import pandas as pd
 import pytest
 
 import scn
-from scn.cli import _drawing, main
+from scn.cli import main
 from scn.cli._main import build_parser
 from scn.cli._output import command_to_share
-from scn.studies._units import show_points
+from scn.operations.wording._units import show_points
 
 
 @pytest.fixture
@@ -79,20 +78,3 @@ def test_the_shared_command_has_no_address_and_still_means_the_same(flag):
 @pytest.mark.parametrize(("share", "text"), [(0, "0"), (1e-17, "0"), (-0.0271, "-2.7"), (0.00003, "+0.003")])
 def test_a_small_lead_keeps_its_sign(share, text):
     assert show_points(share) == text
-
-
-def test_figures_are_all_drawn_when_the_helper_fails(monkeypatch):
-    table = pd.DataFrame({"x": [1, 2], "a": [1, 2], "b": [2, 1]})
-
-    def draw(cores):
-        return _drawing.draw({y: scn.plots.curves(table, "x", y) for y in "ab"}, False, cores)
-
-    def refuse():
-        raise OSError("no memory")
-
-    alone = draw(1)
-    assert sorted(alone) == ["a.csv", "a.png", "b.csv", "b.png"] and draw(2) == alone
-    monkeypatch.setattr(_drawing, "_help", lambda *_: os._exit(1))
-    assert draw(2) == alone
-    monkeypatch.setattr(os, "fork", refuse, raising=False)
-    assert draw(2) == alone

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 import scn
 from scn import cran
-from scn.cran._user_centric_simulation import cell_users
+from scn.cran._simulation import cell_users
 from tests.cran.reference import CANCEL, CASES, standard_error
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import scn
 from scn.cli import main
-from scn.studies import _rank
+from scn.operations.rank import _rank
 
 EXAMPLE = Path(__file__).parents[2] / "examples/ppo.py"
 

@@ -14,7 +14,7 @@ from matplotlib.patches import Polygon, StepPatch
 from matplotlib.quiver import Quiver
 from matplotlib.ticker import FixedLocator
 
-from scn.plots._words import WORDS
+from scn.plots._style import WORDS
 
 # Diagrams, by the function that draws them. Their positions mean nothing, so no table holds them.
 UNCHECKED = {"network_diagram", "tiers_diagram", "follower_graph", "user_diagram"}

@@ -7,7 +7,7 @@ from matplotlib.colors import to_rgb
 
 import scn
 from scn import plots
-from scn.caching import POLICIES
+from scn.engine.caching import POLICIES
 from scn.plots._style import FAINT, line_styles
 from tests.plots.drawn import problems
 

@@ -9,17 +9,27 @@ import pytest
 import scn
 
 SOURCE = Path(scn.__file__).parent
-PACKAGES = sorted(path.parent.name for path in SOURCE.glob("*/__init__.py"))
+WINGS = ("engine", "readers", "operations")  # these only hold packages
+FOLDERS = [".".join(path.parent.relative_to(SOURCE).parts) for path in SOURCE.glob("*/**/__init__.py")]
+PACKAGES = sorted(name for name in FOLDERS if name not in WINGS and "._" not in name)
 PROTOCOLS = {"_replace", "_asdict", "_fields", "_make", "_repr_png_"}  # of named tuples and of IPython
 
 
 def door(package):
-    module = importlib.import_module(f"scn.{package}")
-    return {*module.__all__, *getattr(module, "_INTERNAL", ())}
+    """What its `__init__` imports, or lists in a stub."""
+    folder = SOURCE.joinpath(*package.split("."))
+    nodes = [node for path in folder.glob("__init__.py*") for node in ast.parse(path.read_bytes()).body]
+    names = {alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names}
+    return names | set(getattr(importlib.import_module(f"scn.{package}"), "__all__", ()))
+
+
+def package_of(module):
+    return max((package for package in PACKAGES if f"{module}.".startswith(f"scn.{package}.")), key=len, default="")
 
 
 def trees(package):
-    return {path: ast.parse(path.read_bytes()) for path in (SOURCE / package).rglob("*.py")}
+    modules = {path: ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts) for path in SOURCE.rglob("*.py")}
+    return {path: ast.parse(path.read_bytes()) for path, name in modules.items() if package_of(name) == package}
 
 
 def private_names(nodes):
@@ -38,11 +48,12 @@ def private_names(nodes):
 def trespasses(package, tree, own_names):
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
-            yield from (f"import {a.name}" for a in node.names if a.name.startswith("scn.") and a.name.count(".") > 1)
+            yield from (f"import {a.name}" for a in node.names if a.name.startswith("scn.") and "._" in a.name)
         elif isinstance(node, ast.ImportFrom) and node.level:
             yield "a relative import"
         elif isinstance(node, ast.ImportFrom) and node.module.startswith("scn."):
-            _, other, *inner = node.module.split(".")
+            other = package_of(node.module)
+            inner = node.module != f"scn.{other}"
             for alias in node.names:
                 if other != package and (inner or alias.name not in door(other)):
                     yield f"from {node.module} import {alias.name}"
@@ -63,15 +74,15 @@ def test_a_package_uses_only_its_neighbours_front_doors(package):
 @pytest.mark.parametrize(
     "code",
     [
-        "from scn.model._network import Network",
-        "from scn.model import _network",
-        "import scn.model._network",
-        "from ..model import Network",
+        "from scn.engine.network._network import Network",
+        "from scn.engine.network import _network",
+        "import scn.engine.network._network",
+        "from ..network import Network",
         "def width(network): return network._links[0].shape[1]",
     ],
 )
 def test_each_way_around_a_door_is_caught(code):
-    assert list(trespasses("caching", ast.parse(code), set()))
+    assert list(trespasses("engine.caching", ast.parse(code), set()))
 
 
 @pytest.mark.parametrize("package", PACKAGES)
@@ -82,4 +93,5 @@ def test_a_package_states_its_job_and_has_what_it_lists(package):
 
 
 def test_no_module_lies_loose():
-    assert sorted(path.name for path in SOURCE.glob("*.py")) == ["__init__.py", "__main__.py"]
+    assert sorted(path.name for path in SOURCE.glob("*.py")) == ["__init__.py", "__main__.py", "model.py"]
+    assert [path.name for wing in WINGS for path in (SOURCE / wing).glob("*.py")] == ["__init__.py"] * len(WINGS)

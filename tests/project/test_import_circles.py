@@ -14,8 +14,8 @@ def imports(folder):
     """What each module of a package imports. A subpackage that loads its names on first use lists them in a stub."""
     graph = grimp.build_graph(folder.name, cache_dir=None)
     found = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
-    for stub in folder.glob("*/__init__.pyi"):
-        package = f"{folder.name}.{stub.parent.name}"
+    for stub in folder.glob("*/**/__init__.pyi"):
+        package = ".".join(stub.parent.relative_to(folder.parent).parts)
         listed = [node for node in ast.parse(stub.read_bytes()).body if isinstance(node, ast.ImportFrom)]
         found[package] |= {f"{package}.{node.module}" for node in listed}
     return found

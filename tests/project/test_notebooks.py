@@ -17,7 +17,7 @@ def is_solution(cell):
 @pytest.mark.slow
 def test_nbval_fails_when_the_model_is_altered(tmp_path):
     notebook = nbformat.read(ROOT / "notebooks/paper/01_model.ipynb", 4)
-    patch = "import scn.caching._placement as p\np.popular_first = lambda score: score.argsort(axis=1)\n"
+    patch = "import scn.engine.caching._placement as p\np.popular_first = lambda score: score.argsort(axis=1)\n"
     first = next(cell for cell in notebook.cells if cell.cell_type == "code")
     first.source = patch + first.source  # PropCaching now stores the least popular files
     nbformat.write(notebook, tmp_path / "altered.ipynb")

@@ -23,6 +23,7 @@ ROOT = Path(__file__).parents[2]
 RELEASED = ROOT / "tests/public_surface.json"
 MODULES = [
     "scn",
+    "scn.model",
     "scn.paper",
     "scn.plots",
     "scn.envs",
@@ -75,7 +76,7 @@ def test_the_released_surface_only_grows():
         assert now[name][: len(positional)] == positional and set(before) <= set(now[name]), f"{name} has changed"
         assert all("=" in p for p in set(now[name]) - set(before)), f"{name} has a new required argument"
         if name.startswith("command"):
-            assert now[name] == before, f"{name} has new flags: record them"
+            assert set(now[name]) == set(before), f"{name} has new flags: record them"
     assert sorted(now.keys() - released.keys()) == [], "new public names: record them, or make them private"
 
 

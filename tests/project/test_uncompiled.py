@@ -11,8 +11,8 @@ import pytest
 
 import scn
 from scn import cran, edge, social
-from scn.caching import POLICIES
-from scn.delivery import SHARING
+from scn.engine.caching import POLICIES
+from scn.engine.delivery import SHARING
 
 
 def sweeps(rng):

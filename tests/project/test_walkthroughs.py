@@ -39,8 +39,8 @@ def run(script, package):
 
 def test_the_new_policy_works_everywhere(package):
     code, entry, trial = blocks("Adding a policy")
-    (package / "caching/_online/_newest.py").write_text(code)
-    apply(entry, package / "caching/_table.py")
+    (package / "engine/caching/_online/_newest.py").write_text(code)
+    apply(entry, package / "engine/caching/_table.py")
     elsewhere = """
 import scn.cli
 table = scn.sweep(scn.Scenario(), {str(s): scn.Online("lifo", share=s) for s in (0, 0.5)}, 0.5, 192, 2)
@@ -55,7 +55,7 @@ scn.cli.main(["compare", "--help"])
 
 def test_the_new_sharing_rule_works_everywhere(package):
     code, *diffs, trial = blocks("Adding a sharing rule")
-    sharing = package / "delivery/_sharing.py"
+    sharing = package / "engine/delivery/_sharing.py"
     sharing.write_text(f"{sharing.read_text('utf-8')}\n\n{code}", "utf-8")
     for diff in diffs:
         apply(diff, sharing)

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import scn
-from scn.verdicts import claim_sections
+from scn.publish.verdicts import claim_sections
 from tests.plots.test_charts import chart
 
 

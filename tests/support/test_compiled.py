@@ -116,7 +116,7 @@ def test_editing_a_helper_in_another_file_leaves_no_stale_code(tmp_path):
     def on_time():
         return pickle.loads(subprocess.check_output([sys.executable, "-c", LATE_START], cwd=tmp_path))
 
-    qoe = shutil.copytree(Path(scn.__file__).parent, tmp_path / "scn") / "delivery/_qoe.py"
+    qoe = shutil.copytree(Path(scn.__file__).parent, tmp_path / "scn") / "engine/delivery/_qoe.py"
     assert on_time() == [0, 0]
     qoe.write_text(qoe.read_text("utf-8").replace("+ demand.startup\n", "+ demand.startup + 1\n"), "utf-8")
     assert on_time() == [1 / 3, 1 / 3]

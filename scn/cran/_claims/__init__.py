@@ -5,7 +5,7 @@ from scn.cran._claims._clusters import record_clusters
 from scn.cran._claims._static import record_static
 from scn.cran._claims._traffic import record_traffic
 from scn.cran._claims._user_centric import record_user_centric
-from scn.verdicts import Recorder, check_report
+from scn.publish.verdicts import Recorder, check_report
 
 _TOPICS = {
     "clusters": record_clusters,

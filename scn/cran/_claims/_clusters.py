@@ -5,10 +5,9 @@ import math
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from scn.cran._clusters import cluster_sweep
-from scn.cran._signalling import received_power
-from scn.model import scatter_users
-from scn.verdicts import Recorder, vary
+from scn.cran._clusters import cluster_sweep, received_power
+from scn.engine.network import scatter_users
+from scn.publish.verdicts import Recorder, vary
 
 _RANGES = {"stations": (8, 6), "users": (4, 2), "path_loss": (4, 3), "noise": (1, 0.1)}
 _LAYOUTS = 5

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from scn._support import Floats
-from scn.cran._pair_process import pair_scale, sample_pairs
-from scn.cran._static import static_coverage
-from scn.cran._static_simulation import compare_clusterings, simulate_static_coverage
-from scn.verdicts import Recorder, vary
+from scn.cran._simulation import compare_clusterings, simulate_static_coverage
+from scn.cran._static import pair_scale, sample_pairs, static_coverage
+from scn.publish.verdicts import Recorder, vary
 
 _SOURCE = "thesis 2.5"
 _DENSITY = 0.25

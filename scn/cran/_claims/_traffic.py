@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scn.cran._balance import detached, generate_loads, load_balance
-from scn.cran._hyperbolic import resource_points
-from scn.cran._kmeans import kmeans
-from scn.cran._neighbours import mutual_pairs
-from scn.verdicts import Recorder, vary
+from scn.cran._hyperbolic import mutual_pairs, resource_points
+from scn.cran._kmeans import detached, generate_loads, kmeans, load_balance
+from scn.publish.verdicts import Recorder, vary
 
 _SOURCE = "thesis 2.6"
 _PAIRS = {"scale": (0.1, 0.03, 0.15, 0.3, 1), "stations": (200, 50, 800)}

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from scn.cran._maps import coverage_map, serving_pairs
-from scn.cran._user_centric import pair_coverage
-from scn.model import poisson_sites
-from scn.verdicts import Recorder, vary
+from scn.cran._user_centric import coverage_map, pair_coverage, serving_pairs
+from scn.engine.network import poisson_sites
+from scn.publish.verdicts import Recorder, vary
 
 _SOURCE = "thesis 2.4"
 _READINGS = {"interferes": False, "cancelled": True}

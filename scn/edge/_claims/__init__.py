@@ -6,7 +6,7 @@ from scn.edge._claims._d2d import record_d2d
 from scn.edge._claims._leasing import record_leasing
 from scn.edge._claims._multi_lru import record_multi_lru
 from scn.edge._claims._recommending import record_recommendations
-from scn.verdicts import Recorder, check_report
+from scn.publish.verdicts import Recorder, check_report
 
 _TOPICS = {
     "coverage": record_coverage,

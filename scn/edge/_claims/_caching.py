@@ -7,8 +7,8 @@ import pandas as pd
 
 from scn.edge._coverage import overlay_coverage, simulate_coverage, sinr_coverage, snr_coverage
 from scn.edge._geographic import draw_caches, geographic_placement, hit_probability
-from scn.model import zipf
-from scn.verdicts import Recorder, vary
+from scn.engine.network import zipf
+from scn.publish.verdicts import Recorder, vary
 
 _RADIO = {"threshold": (0.5, 0.05, 0.1, 0.2, 1, 2), "path_loss": (4, 3, 5)}
 _PLACEMENT = _RADIO | {

@@ -10,8 +10,8 @@ from scn.edge._coverage import disc_coverage
 from scn.edge._d2d import d2d_success
 from scn.edge._d2d_simulation import simulate_d2d
 from scn.edge._geographic import geographic_placement
-from scn.model import zipf
-from scn.verdicts import Recorder, vary
+from scn.engine.network import zipf
+from scn.publish.verdicts import Recorder, vary
 
 _RANGES = {"density": (2.5e-3, 5e-4, 1e-2), "noise": (1e-13, 1e-11), "capacity": (5, 20)}
 _POWER, _BANDWIDTH, _SIZE = 0.5, 5e6, 1e9

@@ -10,8 +10,8 @@ from scn.edge._layout import torus
 from scn.edge._leasing._associate import associate
 from scn.edge._leasing._lease import lease
 from scn.edge._leasing._price import best_price, price_sweep
-from scn.model import zipf
-from scn.verdicts import Recorder, vary
+from scn.engine.network import zipf
+from scn.publish.verdicts import Recorder, vary
 
 _SOURCE = "thesis 3.6"
 _COVERAGES = (1, 4)

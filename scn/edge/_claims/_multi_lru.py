@@ -7,9 +7,9 @@ import pandas as pd
 
 from scn.edge._comparison import compare_caching
 from scn.edge._layout import torus
-from scn.experiments import Scenario
-from scn.model import zipf
-from scn.verdicts import Recorder, vary
+from scn.engine.experiments import Scenario
+from scn.engine.network import zipf
+from scn.publish.verdicts import Recorder, vary
 
 _STATIONS, _FILES, _REQUESTS = 50, 2000, 200_000
 _COVERAGES = (1, 4, 12)

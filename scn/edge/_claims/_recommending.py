@@ -10,7 +10,7 @@ from scn._support import Bools, Floats
 from scn.edge._recommending._ratings import generate_ratings
 from scn.edge._recommending._recommend import Recommendation, recommend
 from scn.edge._recommending._relevance import item_relevance
-from scn.verdicts import Recorder, vary
+from scn.publish.verdicts import Recorder, vary
 
 _SOURCE = "thesis 3.7"
 _QUALITY, _BATCH, _ITEMS = 0.9, 3, 1000  # the first two are the thesis's

@@ -18,8 +18,7 @@ from numpy.typing import ArrayLike
 
 from scn._support import Bools, Floats, choice, count, floats, number, progress, require
 from scn.edge._arguments import check_regions
-from scn.edge._leasing._problem import Problem, build
-from scn.edge._leasing._utility import Curve, Utility
+from scn.edge._leasing._problem import Curve, Problem, Utility, build
 
 _LADDER = 2 ** -np.arange(0, 50, 1 / 8)  # the amounts on offer, as shares of all that could be handed over
 

@@ -12,9 +12,8 @@ from scn._support import Bools, Floats, choice, count, number
 from scn.edge._arguments import deadline
 from scn.edge._leasing._exact import benders, benders_by_file, direct
 from scn.edge._leasing._heuristic import heuristic
-from scn.edge._leasing._problem import Outcome, Problem, build
+from scn.edge._leasing._problem import Outcome, Problem, Utility, build
 from scn.edge._leasing._separable import by_file, separable
-from scn.edge._leasing._utility import Utility
 
 _EXACT = {"milp": direct, "benders": benders, "benders_by_file": benders_by_file}
 

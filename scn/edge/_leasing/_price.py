@@ -14,9 +14,8 @@ from scn._support import amounts, progress
 from scn.edge._arguments import deadline
 from scn.edge._leasing._heuristic import search
 from scn.edge._leasing._lease import check_method, solve
-from scn.edge._leasing._problem import Problem, build
+from scn.edge._leasing._problem import Problem, Utility, build
 from scn.edge._leasing._separable import Steps, demand_steps, separable
-from scn.edge._leasing._utility import Utility
 
 
 class Price(NamedTuple):

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from scn._support import Seed, count, generator, require_memory
-from scn.model import zipf
-from scn.tables import (
+from scn.engine.network import zipf
+from scn.readers.tables import (
     Options,
     Paths,
     Records,
     Schema,
-    gather,
+    as_one_table,
     left_out_by_file,
     read_numbers,
     read_sheets,
@@ -61,9 +61,7 @@ def read_ratings(
     """
     options = Options(columns, delimiter, encoding, decimal, skip_damaged=skip_damaged, max_bytes=max_bytes)
     sheets = read_sheets(path, RATINGS, options)
-    ratings = pd.concat([_convert(records, options) for records in gather(sheets)], ignore_index=True)
-    if ratings.empty:
-        raise ValueError(f"{sheets[0].name}: no rating can be read")
+    ratings = as_one_table(sheets, lambda records: _convert(records, options), "rating")
     warn_of_damage(sheets, options)
     ratings.attrs["left_out"] = left_out_by_file(sheets)
     return ratings

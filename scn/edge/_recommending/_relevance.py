@@ -20,7 +20,7 @@ from scn._support import (
     require_memory,
 )
 from scn.edge._recommending._batches import Csr, csr_arrays
-from scn.model import encode
+from scn.engine.network import encode
 
 _BLOCK = 2000  # items between updates of the progress bar
 

@@ -1,0 +1,4 @@
+"""`plan`: the least backhaul that reaches a target satisfaction, at each amount of storage."""
+
+from scn.operations.plan._frontier import first_reaching
+from scn.operations.plan._plan import Plan, frontier_table, plan, plan_cells_table, plan_html
