@@ -74,7 +74,8 @@ class _Adaptive(NamedTuple):
 
         # Only the cell that serves a request counts it, so that overlapping cells come to hold different files.
         i, now, file, home, holder = arrival
-        missed, tally = holder == NO_CELL, self.tally[0]
+        missed = holder == NO_CELL
+        tally = self.tally[0]
         cell = home if missed else holder
         observe(self.mixture, cell, file)
         _settle_duel(self, entry_in(self.mixture.askers, file, cell))
@@ -103,13 +104,17 @@ def _at_neighbour(policy: _Adaptive, cell: int, file: int) -> bool:
 @inlined
 def _start_duel(policy: _Adaptive, cell: int, file: int, victim: int) -> None:
     """Each stakes what a hit on it is worth, so a fair duel is one between equal values."""
-    duels, askers = policy.duels, policy.mixture.askers
-    new, old = entry_in(askers, file, cell), entry_in(askers, victim, cell)
+    duels = policy.duels
+    askers = policy.mixture.askers
+    new = entry_in(askers, file, cell)
+    old = entry_in(askers, victim, cell)
     step = _DUEL_STEP / (policy.per_size[file] + policy.per_size[victim])
     if old >= 0:  # or else it will never be asked for here
         _end_duel(duels, old)
-        duels[old].rival, duels[old].stake = new, step * policy.per_size[victim]
-    duels[new].rival, duels[new].stake = old, -_WIN * step * policy.per_size[file]
+        duels[old].rival = new
+        duels[old].stake = step * policy.per_size[victim]
+    duels[new].rival = old
+    duels[new].stake = -_WIN * step * policy.per_size[file]
 
 
 @inlined
@@ -137,7 +142,9 @@ def _wish(policy: _Adaptive, file: int, value: float) -> None:
 @inlined
 def _prefetch_before(policy: _Adaptive, cells: Cells, arrival: Arrival) -> None:
     """Start the prefetches that a timer would have started since the last request. They use nothing of this one."""
-    tally, head, started = policy.tally[0], len(policy.wishes) - 1, 0
+    tally = policy.tally[0]
+    head = len(policy.wishes) - 1
+    started = 0
     caution = _CAUTION * tally.margin
     while tally.idle_from < arrival.time + 1 and first(policy.wishes, head):
         file = first(policy.wishes, head) - 1
@@ -150,7 +157,8 @@ def _prefetch_before(policy: _Adaptive, cells: Cells, arrival: Arrival) -> None:
                 continue
             slot = int(tally.idle_from)
             if offer(cells, policy, Change(slot, arrival.number, cell, file, PREFETCH), caution, slot):
-                tally.idle_from, started = tally.idle_from + cells.size[file] / policy.backhaul, started + 1
+                tally.idle_from = tally.idle_from + cells.size[file] / policy.backhaul
+                started = started + 1
                 if tally.idle_from >= arrival.time + 1 or started == MOST_STORED:
                     return
         take_out(policy.wishes, file + 1)  # until it is next requested
@@ -159,7 +167,8 @@ def _prefetch_before(policy: _Adaptive, cells: Cells, arrival: Arrival) -> None:
 @inlined
 def _is_promising(policy: _Adaptive, cells: Cells, cell: int, file: int, likely: float, caution: float) -> bool:
     """Whether the pooled forecast alone makes a file worth prefetching, and no cell nearby holds it."""
-    store, overlapping = cells.store, policy.overlapping
+    store = cells.store
+    overlapping = policy.overlapping
     if likely * policy.mixture.clock[0] < _LEAST_EXPECTED:
         return False
     is_full = store.used[cell] + cells.size[file] > store.limit[cell]
@@ -191,12 +200,18 @@ def _side_links(network: Network) -> tuple[NDArray[np.uint8], Floats]:
 def adaptive(
     trial: Trial, networks: list[Network], pooling: int, tuning: int, sizing: int, prefetch: int
 ) -> Iterator[Placed]:
-    size, askers, overlapping = trial.catalog.size, trial.shared(askers_of), trial.shared(_overlapping)
+    size = trial.catalog.size
+    askers = trial.shared(askers_of)
+    overlapping = trial.shared(_overlapping)
     per_size = size ** -(_SIZE_EXPONENT * sizing)
     for network in networks:
         mixture = new_mixture(askers, network.cells, bool(pooling), bool(tuning))
-        duels, wishes, tally = np.zeros(len(askers.file), _DUEL), np.zeros(len(size) + 2, NODE), np.zeros(1, _TALLY)
-        tally["margin"], tally["idle_from"] = 1, 0 if prefetch and network.total_backhaul else np.inf
-        store, backhaul = new_store("adaptive", trial, network), float(network.total_backhaul)
+        duels = np.zeros(len(askers.file), _DUEL)
+        wishes = np.zeros(len(size) + 2, NODE)
+        tally = np.zeros(1, _TALLY)
+        tally["margin"] = 1
+        tally["idle_from"] = 0 if prefetch and network.total_backhaul else np.inf
+        store = new_store("adaptive", trial, network)
+        backhaul = float(network.total_backhaul)
         policy = _Adaptive(mixture, per_size, duels, wishes, overlapping, store, *_side_links(network), tally, backhaul)
         yield run_scheduler(policy, store, trial, network)

@@ -25,9 +25,12 @@ class _Cell(NamedTuple):
 
 def _cells_of(trial: Trial) -> list[_Cell]:
     seen, pairs, pair = trial.asked
-    time, size, cells = trial.history.time[seen.request], trial.catalog.size[seen.files.file], []
+    time = trial.history.time[seen.request]
+    size = trial.catalog.size[seen.files.file]
+    cells = []
     for cell in range(trial.network.cells):
-        own, first = slice(*seen.files.start[cell : cell + 2]), pairs.start[cell]
+        own = slice(*seen.files.start[cell : cell + 2])
+        first = pairs.start[cell]
         file = (pair[own] - first).astype(np.int32)
         cells.append(_Cell(seen.place[own], time[own], file, size[own], pairs.file[first : pairs.start[cell + 1]]))
     return cells
@@ -36,7 +39,8 @@ def _cells_of(trial: Trial) -> list[_Cell]:
 def run_online(name: str, policy: Online, trial: Trial, networks: list[Network]) -> Iterator[Placed]:
     cells = trial.shared(_cells_of)
     for network in networks:
-        rng, replays = trial.policy_rng(), []
+        rng = trial.policy_rng()
+        replays = []
         for cell, storage in zip(cells, network.storage, strict=True):
             trace = Trace(
                 cell.file, len(cell.in_catalog), cell.size, storage, cell.time, rng, network.neighbours is not None
@@ -66,10 +70,13 @@ def _copies(trial: Trial, cells: list[_Cell], replays: list[Replayed]) -> Copies
     links = trial.asked.seen.shape[1]
     offered = np.full((len(trial.requests.time), links), NO_COPY, np.int32)
     owner, file = np.empty((2, offered.size), np.int32)
-    past, made, stays = len(trial.past.time) * links, 0, []
+    past = len(trial.past.time) * links
+    made = 0
+    stays = []
     for number, (cell, replayed) in enumerate(zip(cells, replays, strict=True)):
         latest = np.empty(len(cell.in_catalog), np.int32)
-        first, made = made, _offer(cell, replayed.outcome, past, made, latest, offered.ravel(), file)
+        first = made
+        made = _offer(cell, replayed.outcome, past, made, latest, offered.ravel(), file)
         owner[first:made] = number
         if len(replayed.evicted_by):
             stays.append(_stays(number, cell, replayed, (cell.place - past) // links, made))
@@ -81,7 +88,8 @@ def _copies(trial: Trial, cells: list[_Cell], replays: list[Replayed]) -> Copies
 def _stays(number: int, cell: _Cell, replayed: Replayed, request: Ints, made: int) -> Records:
     """`request` numbers the cell's requests among the scored ones. Its last copy was the last of those `made`."""
     stored = np.flatnonzero(replayed.outcome == STORED)
-    since, until = request[stored], np.append(request + 1, NOT_IN_TIME)[replayed.evicted_by[stored]]
+    since = request[stored]
+    until = np.append(request + 1, NOT_IN_TIME)[replayed.evicted_by[stored]]
     copy = np.where(since < 0, COMPLETE, np.arange(made - len(stored), made))
     return stays_of(number, cell.in_catalog[cell.file[stored]], copy, since, until)[until > 0]
 
@@ -92,12 +100,14 @@ def _offer(
 ) -> int:
     """Fill in one cell's part of `offered` and its copies' `file`, and return how many copies there are by then."""
     for k in range(len(outcome)):
-        place, f = cell.place[k] - past, cell.file[k]
+        place = cell.place[k] - past
+        f = cell.file[k]
         if place < 0:  # the cell's own users asked for it before scoring began
             latest[f] = COMPLETE
             continue
         if outcome[k] == STORED:
-            latest[f], file[made] = made, cell.in_catalog[f]
+            latest[f] = made
+            file[made] = cell.in_catalog[f]
             made += 1
         if outcome[k] != PASSED:
             offered[place] = latest[f]

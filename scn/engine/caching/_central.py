@@ -58,7 +58,9 @@ class _Central(NamedTuple):
 
     def on_request(self, cells: Cells, arrival: Arrival) -> None:
         i, now, file, home, holder = arrival
-        weight, tally, count = _count(self, cells, arrival), self.tally[0], len(self.of_cell)
+        weight = _count(self, cells, arrival)
+        tally = self.tally[0]
+        count = len(self.of_cell)
         if holder == NO_CELL:
             offer(cells, self, Change(now, i, home, file, STORE), 1.0, now)
 
@@ -76,8 +78,11 @@ def _count(policy: _Central, cells: Cells, arrival: Arrival) -> float:
     tally = policy.tally[0]
     half_lives = (arrival.time - tally.origin) / policy.memory
     if half_lives > _HEAVIEST:
-        factor, tally.origin, half_lives = 0.5**half_lives, arrival.time, 0.0
-        tally.busiest, tally.total = tally.busiest * factor, tally.total * factor
+        factor = 0.5**half_lives
+        tally.origin = arrival.time
+        half_lives = 0.0
+        tally.busiest = tally.busiest * factor
+        tally.total = tally.total * factor
         for column in (policy.everywhere, policy.own, policy.of_cell):
             for k in range(len(column)):
                 column[k] *= factor
@@ -87,7 +92,8 @@ def _count(policy: _Central, cells: Cells, arrival: Arrival) -> float:
     policy.everywhere[arrival.file] += weight
     policy.own[entry_in(policy.askers, arrival.file, arrival.home)] += weight
     policy.of_cell[arrival.home] += weight
-    tally.busiest, tally.total = max(tally.busiest, policy.of_cell[arrival.home]), tally.total + weight
+    tally.busiest = max(tally.busiest, policy.of_cell[arrival.home])
+    tally.total = tally.total + weight
     return weight
 
 
@@ -101,11 +107,14 @@ def central(
     threshold: float,
     caution: float,
 ) -> Iterator[Placed]:
-    size, askers = trial.catalog.size, trial.shared(askers_of)
+    size = trial.catalog.size
+    askers = trial.shared(askers_of)
     per_size = (size / size.max()) ** -size_exponent
     constants = memory or max(trial.learning / 8, 1), own_weight, threshold if prefetch else np.inf, caution
     for network in networks:
-        everywhere, own, of_cell = np.zeros(len(size)), np.zeros(len(askers.file)), np.zeros(network.cells)
+        everywhere = np.zeros(len(size))
+        own = np.zeros(len(askers.file))
+        of_cell = np.zeros(network.cells)
         tally = np.zeros(1, _TALLY)
         tally["origin"] = -trial.learning
         policy = _Central(everywhere, askers, own, of_cell, tally, per_size, *map(float, constants))

@@ -29,7 +29,8 @@ def che(popularity: ArrayLike, policy: str, capacity: float, *, size: ArrayLike 
     capacity = number("capacity", capacity)
     q = number("q", q, 0, 1, strict=True) if policy == "qlru" else 1  # LRU is q-LRU with q = 1
     cacheable = (p > 0) & (sizes <= capacity)
-    p, sizes = p[cacheable], sizes[cacheable]
+    p = p[cacheable]
+    sizes = sizes[cacheable]
     if sizes.sum() <= capacity * (1 + 1e-12):
         return float(p.sum())
 

@@ -31,7 +31,8 @@ def check_freshness(rules: Freshness, fetched: Floats) -> tuple[Ints, Bools, Flo
     For each request, returns the latest request that had to fetch that copy again, or -1; whether it was *stale*:
     no hit, though no body had to move; and when the copy then expires.
     """
-    refetched_by, stale = np.empty(len(fetched), np.int64), np.zeros(len(fetched), bool)
+    refetched_by = np.empty(len(fetched), np.int64)
+    stale = np.zeros(len(fetched), bool)
     expiry = np.empty(len(fetched))
     _follow(rules, fetched, np.zeros((rules.pair.max() + 1, 3)), refetched_by, stale, expiry)
     return refetched_by, stale, expiry
@@ -40,15 +41,25 @@ def check_freshness(rules: Freshness, fetched: Floats) -> tuple[Ints, Bools, Flo
 @compiled
 def _follow(rules: Freshness, fetched: Floats, state: Floats, refetched_by: Ints, stale: Bools, expiry: Floats) -> None:
     for i in range(len(fetched)):
-        now, pair = rules.time[i], rules.pair[i]
-        expires, used, refetch = state[pair, 0], state[pair, 1], state[pair, 2]
+        now = rules.time[i]
+        pair = rules.pair[i]
+        expires = state[pair, 0]
+        used = state[pair, 1]
+        refetch = state[pair, 2]
         if fetched[i] != HELD:
-            expires, used, refetch = _expiry(rules, i, fetched[i]), fetched[i], -1.0
+            expires = _expiry(rules, i, fetched[i])
+            used = fetched[i]
+            refetch = -1.0
         if now > used + rules.inactive or now >= expires + rules.grace[i] + rules.keep:
-            expires, refetch = _expiry(rules, i, now), float(i)
+            expires = _expiry(rules, i, now)
+            refetch = float(i)
         elif now >= expires:
-            stale[i], expires = now >= expires + rules.grace[i], _expiry(rules, i, now)
-        state[pair, 0], state[pair, 1], state[pair, 2], refetched_by[i] = expires, now, refetch, int(refetch)
+            stale[i] = now >= expires + rules.grace[i]
+            expires = _expiry(rules, i, now)
+        state[pair, 0] = expires
+        state[pair, 1] = now
+        state[pair, 2] = refetch
+        refetched_by[i] = int(refetch)
         expiry[i] = expires
 
 

@@ -33,15 +33,18 @@ def savings_of(network: Network, objective: str) -> Savings:
     reach = reach_of(network)
     if choice("objective", objective, OBJECTIVES) == "hits":
         return Savings(reach.astype(float), np.zeros(reach.shape))
-    (latency, pace), (far, slow) = _from_cells(network), from_origin(network)
+    (latency, pace) = _from_cells(network)
+    (far, slow) = from_origin(network)
     return Savings(np.where(reach, far - latency, 0), np.where(reach, slow - pace, 0))
 
 
 def from_origin(network: Network) -> tuple[Floats, Floats]:
     """For each user, the slots that a miss takes on idle links: its latency, and its time for each unit of volume."""
-    rate, latency = np.minimum(network.wireless, network.backhaul[:, None]).max(axis=0), miss_latency(network)
+    rate = np.minimum(network.wireless, network.backhaul[:, None]).max(axis=0)
+    latency = miss_latency(network)
     if network.parent:
-        rate, latency = np.minimum(rate, network.parent.origin), latency + network.parent.latency
+        rate = np.minimum(rate, network.parent.origin)
+        latency = latency + network.parent.latency
     if len(cut_off := np.flatnonzero(rate == 0)):
         raise ValueError(f"network gives user {cut_off[0]} no link to a cell with backhaul, so a miss has no delay")
     return latency, 1 / rate
@@ -49,7 +52,8 @@ def from_origin(network: Network) -> tuple[Floats, Floats]:
 
 def _from_cells(network: Network) -> tuple[Floats, Floats]:
     """Likewise for each cell and user: over their own link, or else over the side link of least latency."""
-    latency, rate = np.where(network.connectivity, 0, np.inf), network.wireless.copy()
+    latency = np.where(network.connectivity, 0, np.inf)
+    rate = network.wireless.copy()
     side = side_links_of(network)
     for cell, own in enumerate(map(slice, side.start[:-1], side.start[1:])):
         users = np.flatnonzero(network.connectivity[cell])
@@ -101,7 +105,8 @@ def greedy_caching(
 
 
 def place_greedily(network: Network, size: Floats, demand: Matrix, objective: str = "hits") -> Bools:
-    by_file, savings = sparse.csc_array(demand, dtype=np.float64, copy=True), savings_of(network, objective)
+    by_file = sparse.csc_array(demand, dtype=np.float64, copy=True)
+    savings = savings_of(network, objective)
 
     def summed(saving: Floats) -> Floats:
         """A sparse product adds in a fixed order. BLAS rounds by processor and threads, which would decide ties."""
@@ -132,8 +137,12 @@ def _greedy(
     Entries start[f] to end[f] of `user`, `unmet` and `saved` are the users who could still do better on file f, their
     demand, and what its copies save them so far. No cell saves a user more than its `best`.
     """
-    (cells, files), (fixed, per_size), saved = gain.shape, savings, np.zeros(len(user))
-    cache, copies, end = np.zeros((cells, files), np.bool_), np.zeros(files, np.int64), start[1:].copy()
+    (cells, files) = gain.shape
+    (fixed, per_size) = savings
+    saved = np.zeros(len(user))
+    cache = np.zeros((cells, files), np.bool_)
+    copies = np.zeros(files, np.int64)
+    end = start[1:].copy()
     is_exact = fixed.min() >= 0 and per_size.min() >= 0  # or else the first gains are too high
     heap = [(_rounded(-gain[c, f] / size[f]), f, c, 0 if is_exact else -1) for f in range(files) for c in range(cells)]
     heapq.heapify(heap)
@@ -158,7 +167,9 @@ def _greedy(
             u = user[k]
             saving = max(fixed[c, u] + per_size[c, u] * size[f], saved[k])
             if saving < best.fixed[u] + best.per_size[u] * size[f]:
-                user[kept], unmet[kept], saved[kept] = u, unmet[k], saving
+                user[kept] = u
+                unmet[kept] = unmet[k]
+                saved[kept] = saving
                 kept += 1
         end[f] = kept
     return cache
@@ -199,7 +210,9 @@ def hit_ratio_bound(
     from scipy.optimize import linprog
 
     groups, merged = _merge_users(network, shares_of_demand(network, catalog, user_popularity, request_rates))
-    wanted, cells, files = merged.tocoo(), network.cells, catalog.files
+    wanted = merged.tocoo()
+    cells = network.cells
+    files = catalog.files
     if cells * files + wanted.nnz > _LARGEST_PROGRAM:
         raise ValueError(
             f"the bound needs {cells * files + wanted.nnz:,} variables, more than {_LARGEST_PROGRAM:,}: use fewer files"

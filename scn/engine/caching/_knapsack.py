@@ -44,11 +44,14 @@ def by_density(popularity: Floats, size: Floats, objective: str) -> tuple[Ints, 
 def pack(order: Ints, value: Floats, size: Floats, storage: Floats) -> Bools:
     cache = np.zeros(order.shape, np.bool_)
     for cell in range(len(order)):
-        limit, best = storage[cell] * (1 + 1e-12), -1.0
+        limit = storage[cell] * (1 + 1e-12)
+        best = -1.0
         fitting = np.where(size <= limit, value[cell], -1.0)
         # Small dense files can crowd out one that is worth more than all of them, so also try starting with that.
         for first in (order[cell, 0], np.argmax(fitting)):
-            chosen, used, worth = np.zeros(len(size), np.bool_), 0.0, 0.0
+            chosen = np.zeros(len(size), np.bool_)
+            used = 0.0
+            worth = 0.0
             for rank in range(-1, len(size)):
                 file = first if rank < 0 else order[cell, rank]
                 if not chosen[file] and used + size[file] <= limit:
@@ -56,5 +59,6 @@ def pack(order: Ints, value: Floats, size: Floats, storage: Floats) -> Bools:
                     used += size[file]
                     worth += value[cell, file]
             if worth > best * (1 + 1e-12):
-                cache[cell], best = chosen, worth
+                cache[cell] = chosen
+                best = worth
     return cache

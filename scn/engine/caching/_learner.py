@@ -107,7 +107,9 @@ def check_scores(name: str, scores: Any, shape: tuple[int, int]) -> Floats:
 
 def choose(network: Network, catalog: Catalog, scores: Floats, existing: Bools | None = None) -> Choice:
     """Each cell takes files in order of score, skips those that do not fit, and takes no score of 0 or less."""
-    ranking, limit, ignored = CellFiles.of_matrix(scores > 0), network.storage * SLACK, 0
+    ranking = CellFiles.of_matrix(scores > 0)
+    limit = network.storage * SLACK
+    ignored = 0
     for own_scores, (first, last) in zip(scores, pairwise(ranking.start.tolist()), strict=True):
         wanted = ranking.file[first:last]
         wanted[:] = wanted[popular_first(own_scores.take(wanted))]
@@ -142,7 +144,8 @@ class PerturbedLeader:
     def __init__(self, network: Network, catalog: Catalog, rng: np.random.Generator, noise: float) -> None:
         self.counts = np.zeros((network.cells, catalog.files))
         self.z = rng.standard_normal(catalog.files)
-        self.noise, self.room = noise, np.maximum(network.storage / catalog.size.mean(), 1)
+        self.noise = noise
+        self.room = np.maximum(network.storage / catalog.size.mean(), 1)
 
     def place(self, requests: pd.DataFrame) -> Floats:
         np.add.at(self.counts, (requests["cell"].to_numpy(), requests["file"].to_numpy()), 1)

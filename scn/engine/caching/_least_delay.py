@@ -30,8 +30,11 @@ def expected_delay(
     1.5
     """
     wanted = sparse.coo_array(shares_of_demand(network, catalog, user_popularity, request_rates))
-    held, size = check_cache("cache", cache, network, catalog), catalog.size[wanted.col]
-    (latency, pace), savings, saved = from_origin(network), savings_of(network, "delay"), np.zeros(wanted.nnz)
+    held = check_cache("cache", cache, network, catalog)
+    size = catalog.size[wanted.col]
+    (latency, pace) = from_origin(network)
+    savings = savings_of(network, "delay")
+    saved = np.zeros(wanted.nnz)
     for cell in range(network.cells):
         saved = np.maximum(saved, _saved(savings, cell, wanted, size) * held[cell, wanted.col])
     return float(wanted.data @ (latency[wanted.row] + pace[wanted.row] * size - saved))
@@ -62,7 +65,9 @@ def optimal_caching(
     from scipy.optimize import Bounds, LinearConstraint
 
     wanted = sparse.coo_array(shares_of_demand(network, catalog, user_popularity, request_rates))
-    savings, size, copies = savings_of(network, objective), catalog.size[wanted.col], network.cells * catalog.files
+    savings = savings_of(network, objective)
+    size = catalog.size[wanted.col]
+    copies = network.cells * catalog.files
     if (
         variables := copies + np.count_nonzero(savings.fixed + savings.per_size, axis=0)[wanted.row].sum()
     ) > _LARGEST_PROGRAM:
@@ -75,7 +80,8 @@ def optimal_caching(
         return np.zeros((network.cells, catalog.files), bool)
 
     # The variables say whether each cell holds each file; and then whether it serves a pair of a user and a file.
-    ways, ones = np.arange(len(pair)), np.ones(len(pair))
+    ways = np.arange(len(pair))
+    ones = np.ones(len(pair))
     needs_copy = sparse.coo_array((-ones, (ways, cell * catalog.files + wanted.col[pair])), (len(pair), copies))
     served_once = sparse.coo_array((ones, (pair, ways)), (wanted.nnz, len(pair)))
     room = np.clip(network.storage, catalog.size.min(), catalog.volume)  # a unit that suits the solver

@@ -49,7 +49,8 @@ def new_mixture(askers: CellFiles, cells: int, pooling: bool, tuning: bool) -> M
     rows = len(askers.start) - 1 + len(askers.file)
     weight, total, per_count, credit = np.zeros((4, 2, EVER + 1))
     weight[:] = 1 / weight.size
-    counts, clock = np.zeros((rows, _LAST + 1)), np.zeros(1, np.int64)
+    counts = np.zeros((rows, _LAST + 1))
+    clock = np.zeros(1, np.int64)
     return Mixture(askers, counts, weight, total, per_count, credit, np.zeros(cells), clock, pooling, tuning)
 
 
@@ -77,7 +78,8 @@ def share_of(mixture: Mixture, cell: int) -> float:
 def _forecast(mixture: Mixture, level: int, row: int) -> float:
     if not mixture.counts[row, _LAST]:
         return 0.0
-    total, kept = mixture.per_count[level, EVER], _kept_longest(mixture, row)
+    total = mixture.per_count[level, EVER]
+    kept = _kept_longest(mixture, row)
     for k in range(EVER):
         total += mixture.per_count[level, k] * mixture.counts[row, k] * kept
         kept = _faded(kept)
@@ -102,13 +104,17 @@ def observe(mixture: Mixture, cell: int, file: int) -> None:
     rows = file, len(mixture.askers.start) - 1 + entry_in(mixture.askers, file, cell)
     expected = 0.0
     for level in (POOLED, OWN):
-        row, share = rows[level], share_of(mixture, cell) if level == POOLED else 1.0
-        counts, credit, kept = mixture.counts[row], mixture.credit[level], _kept_longest(mixture, row)
+        row = rows[level]
+        share = share_of(mixture, cell) if level == POOLED else 1.0
+        counts = mixture.counts[row]
+        credit = mixture.credit[level]
+        kept = _kept_longest(mixture, row)
         for k in range(EVER):
             credit[k] = share * mixture.per_count[level, k] * counts[k] * kept
             counts[k] = counts[k] * kept * _KEPT[k] + 1
             mixture.total[level, k] = mixture.total[level, k] * _KEPT[k] + 1
-            expected, kept = expected + credit[k], _faded(kept)
+            expected = expected + credit[k]
+            kept = _faded(kept)
         credit[EVER] = share * mixture.per_count[level, EVER] if mixture.counts[row, _LAST] else 0.0
         expected += credit[EVER]
         mixture.total[level, EVER] += not mixture.counts[row, _LAST]
@@ -121,7 +127,8 @@ def observe(mixture: Mixture, cell: int, file: int) -> None:
 @inlined
 def _reweigh(mixture: Mixture, expected: float) -> None:
     """Move each weight towards its forecaster's part of the chance that was `expected` for the request."""
-    weight, step = mixture.weight, max((mixture.clock[0] + 2.0) ** -0.6, _LEAST_STEP)
+    weight = mixture.weight
+    step = max((mixture.clock[0] + 2.0) ** -0.6, _LEAST_STEP)
     for level in range(POOLED if mixture.pooling else OWN, OWN + 1):
         for k in range(EVER + 1):
             if mixture.tuning:

@@ -27,14 +27,17 @@ class Caches:
     def __init__(self, network: Network, catalog: Catalog) -> None:
         self._size: list[float] = catalog.size.tolist()
         self._limit: list[float] = (network.storage * SLACK).tolist()
-        self._used, self._peak = [0.0] * network.cells, [0.0] * network.cells
+        self._used = [0.0] * network.cells
+        self._peak = [0.0] * network.cells
         self._held: dict[int, dict[int, int]] = {cell: {} for cell in range(network.cells)}  # how each file was wanted
         self._exists = bytearray(catalog.files)
         self._ignored = 0
         self._changes = array("q")  # the rows of `Changes`, end to end
         self._grown: list[int] = []  # the cells that took a file during this request
         # The request in hand
-        self._number, self._time, self._file = 0, 0, 0
+        self._number = 0
+        self._time = 0
+        self._file = 0
         self._linked: tuple[int, ...] = ()
 
     def holds(self, cell: int, file: int) -> bool:
@@ -109,7 +112,8 @@ def run_on_request(
         except Exception as error:
             error.add_note(f"in policy {name!r}, made as policy(network, catalog, rng, **options)")
             raise
-        caches, past = Caches(network, trial.catalog), len(trial.past.time)
+        caches = Caches(network, trial.catalog)
+        past = len(trial.past.time)
         held_before = _show(name, policy, caches, trial, range(past))
         complete, first_changes = opening(trial, *_content(caches))
         _show(name, policy, caches, trial, range(past, len(trial.history.time)))
@@ -128,14 +132,19 @@ def _content(caches: Caches) -> tuple[CellFiles, Any]:
 
 def _show(name: str, policy: Any, caches: Caches, trial: Trial, part: range) -> Bools:
     """Call the policy for a part of the history. Returns requests x links: whether that cell held the file already."""
-    links, home = links_of(trial.network), home_cells(trial.network).tolist()
+    links = links_of(trial.network)
+    home = home_cells(trial.network).tolist()
     linked = [tuple(cells[rates > 0].tolist()) for cells, rates in zip(*links, strict=True)]
-    births, found = _births(trial), bytearray()
+    births = _births(trial)
+    found = bytearray()
     for number, (time, user, own_user, file) in enumerate(_requests(name, trial, part)):
         while births and births[-1][0] <= time:
             caches._exists[births.pop()[1]] = True
         caches._exists[file] = True
-        caches._number, caches._time, caches._file, caches._linked = number, time, file, linked[user]
+        caches._number = number
+        caches._time = time
+        caches._file = file
+        caches._linked = linked[user]
         for cell in linked[user]:
             found.append(file in caches._held[cell])
         if not linked[user]:  # no cell hears of this request

@@ -52,7 +52,8 @@ class Parent:
     def __post_init__(self) -> None:
         origin = self.origin if self.origin == math.inf else number("the parent's origin", self.origin, strict=True)
         latency = number("the parent's latency", self.latency, 0, LONGEST_LATENCY)
-        storage, seed = number("the parent's storage", self.storage), count("the parent's seed", self.seed, 0)
+        storage = number("the parent's storage", self.storage)
+        seed = count("the parent's seed", self.seed, 0)
         vars(self).update(storage=storage, origin=origin, latency=latency, seed=seed)
         self._online()
 

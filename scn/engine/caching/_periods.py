@@ -47,12 +47,16 @@ class Refreshes:
 
     def __init__(self, trial: Trial, store_on_miss: bool = False) -> None:
         """What a cell adds is prefetched, unless it is to `store_on_miss`."""
-        self.trial, self.slot, self.action = trial, 0, STORE if store_on_miss else PREFETCH
-        self.stored, self.ignored = 0.0, 0
+        self.trial = trial
+        self.slot = 0
+        self.action = STORE if store_on_miss else PREFETCH
+        self.stored = 0.0
+        self.ignored = 0
         self.cache: CellFiles | None = None
         self.at_once = not (trial.paid or store_on_miss)  # whether a cell has a file from the moment it wants it
         # If so: what each request found, and the volume that was moved after slot 0.
-        self.held, self.prefetch = np.zeros(trial.seen.shape if self.at_once else (0, 0), bool), 0.0
+        self.held = np.zeros(trial.seen.shape if self.at_once else (0, 0), bool)
+        self.prefetch = 0.0
         # If not: the copies that are complete at slot 0, and what becomes of them.
         self.complete: CellFiles
         self.changes: list[Changes] = []
@@ -69,8 +73,10 @@ class Refreshes:
             self._look_up(self.cache, slot)
             added = ~choice.cache.within(self.cache, trial.catalog.files)
             self.prefetch += trial.catalog.size[choice.cache.file[added]].sum()
-        self.slot, self.cache = slot, choice.cache
-        self.stored, self.ignored = max(self.stored, choice.stored), self.ignored + choice.ignored
+        self.slot = slot
+        self.cache = choice.cache
+        self.stored = max(self.stored, choice.stored)
+        self.ignored = self.ignored + choice.ignored
 
     def placed(self) -> Placed:
         """What the requests find if the last choice stands to the end."""
@@ -100,7 +106,8 @@ def placed_by(trial: Trial, complete: CellFiles, changes: Changes, stored: float
 def free_hits(copies: Copies) -> Bools:
     """Requests x links. With free fills a prefetch takes no time, so only a stored copy's first request misses."""
     offered = copies.offered.ravel()
-    hits, numbered = offered != NO_COPY, np.flatnonzero(offered >= 0)
+    hits = offered != NO_COPY
+    numbered = np.flatnonzero(offered >= 0)
     copy, first_use = np.unique(offered[numbered], return_index=True)
     hits[numbered[first_use]] = copies.queued[copy] != NOT_IN_TIME
     return hits.reshape(copies.offered.shape)
@@ -121,7 +128,8 @@ def _changes_between(trial: Trial, slot: int, old: CellFiles, new: CellFiles, ho
     """Drop what is no longer wanted, and ask for what is added, the best-ranked files of all cells first."""
     dropped = np.flatnonzero(~old.within(new, trial.catalog.files))
     added = np.flatnonzero(~new.within(old, trial.catalog.files))
-    dropped_in, added_in = old.start.searchsorted(dropped, "right") - 1, new.start.searchsorted(added, "right") - 1
+    dropped_in = old.start.searchsorted(dropped, "right") - 1
+    added_in = new.start.searchsorted(added, "right") - 1
     by_rank = (added - new.start[added_in]).argsort(kind="stable")
     cell = np.concatenate([dropped_in, added_in[by_rank]], dtype=np.int32)
     file = np.concatenate([old.file[dropped], new.file[added[by_rank]]])

@@ -83,7 +83,8 @@ def by_popularity(
 def in_random_order(
     rng: np.random.Generator, identical: bool, size: Floats, networks: list[Network], existing: Bools | None = None
 ) -> Iterator[Choice]:
-    cells, files = networks[0].cells, len(size)
+    cells = networks[0].cells
+    files = len(size)
     order = np.tile(rng.permutation(files), (cells, 1)) if identical else rng.random((cells, files)).argsort(axis=1)
     return fill(CellFiles.of_rows(order), np.ones(order.size), size, networks, existing)
 
@@ -105,7 +106,9 @@ def fill(
         caches.append((ranked[:stop].copy(), used[:stop]))  # a view would keep the whole ranking alive
 
     for network in networks:  # less storage holds the first of those files
-        start, kept, volume = [0], [], 0.0
+        start = [0]
+        kept = []
+        volume = 0.0
         for (file, used), storage in zip(caches, network.storage.tolist(), strict=True):
             stop = how_many_fit(used, storage)
             start.append(start[-1] + stop)
@@ -127,7 +130,8 @@ def _candidates(
     spare = spare[: size[spare].cumsum().searchsorted(storage * (1 + 1e-6), "right") + 1]  # some slack for rounding
     unlisted = np.ones(len(size), bool)
     for start, end in itertools.pairwise(listed.start):
-        file, popularity = listed.file[start:end][counted[start:end]], score[start:end][counted[start:end]]
+        file = listed.file[start:end][counted[start:end]]
+        popularity = score[start:end][counted[start:end]]
         unlisted[file] = False
         others = spare[unlisted[spare]]
         unlisted[file] = True

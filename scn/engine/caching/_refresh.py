@@ -53,7 +53,8 @@ class Refreshed:
         self, network: Network, catalog: Catalog, requests: pd.DataFrame, start: int
     ) -> Iterator[tuple[int, Bools]]:
         """Each refresh from slot `start` to the last request: its slot, and the caching matrix from then on."""
-        given, start = check_requests(network, catalog, requests), count("start", start, 0)
+        given = check_requests(network, catalog, requests)
+        start = count("start", start, 0)
         ordered = given.take(np.argsort(given.time, kind="stable"))
         asked = Asked.of(network, catalog.files, ordered)
         forecasts = _forecasts(self, asked, ordered.time - start, start)

@@ -60,7 +60,8 @@ class Online:
 
     def __init__(self, policy: Any, **options: Any) -> None:
         if not callable(policy):
-            entries, policy = online_names("online", "central"), "random" if policy == "random_eviction" else policy
+            entries = online_names("online", "central")
+            policy = "random" if policy == "random_eviction" else policy
             options = check_options(entries[choice("policy", policy, entries)], options)
         vars(self).update(policy=policy, options=options)
 
@@ -87,7 +88,8 @@ class _Own:
     """A user's policy, which knows files by their ids, as the store needs it."""
 
     def __init__(self, policy: Any, ids: Any) -> None:
-        self.policy, self.name = policy, type(policy).__name__
+        self.policy = policy
+        self.name = type(policy).__name__
         for method in ("hit", "insert", "evict"):
             if not callable(getattr(policy, method, None)):
                 raise TypeError(f"the online policy {self.name} needs a method named {method}")
@@ -214,11 +216,14 @@ def replay_bound(files: ArrayLike, capacity: float, *, size: ArrayLike | None = 
 @compiled
 def _costs(file: Codes, files: int, size: Floats) -> Floats:
     """A cached file keeps the size it came in with, so each repeat is charged the least that its file has had."""
-    cost, last, least = np.empty(len(file)), np.full(files, -1), np.full(files, np.inf)
+    cost = np.empty(len(file))
+    last = np.full(files, -1)
+    least = np.full(files, np.inf)
     repeats = 0
     for i, f in enumerate(file):
         if last[f] >= 0:
             cost[repeats] = least[f] * (i - last[f])
             repeats += 1
-        last[f], least[f] = i, min(least[f], size[i] if len(size) else 1.0)
+        last[f] = i
+        least[f] = min(least[f], size[i] if len(size) else 1.0)
     return cost[:repeats]

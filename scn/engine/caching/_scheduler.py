@@ -91,7 +91,8 @@ def offer(cells: Cells, policy: Any, change: Change, caution: float, drop_time: 
 
 @inlined
 def _note(cells: Cells, change: Change) -> None:
-    changes, row = cells.changes, cells.tally[0].made
+    changes = cells.changes
+    row = cells.tally[0].made
     changes.time[row], changes.before[row], changes.cell[row], changes.file[row], changes.action[row] = change
     cells.tally[0].made += 1
 
@@ -107,8 +108,11 @@ class _Offer(NamedTuple):
     def admit(self, request: Request) -> bool:
         """Take out the least valuable files until there is room, and put them back if one is worth too much."""
         store, size, heaps, copies, victims, _, tally = self.cells
-        bar, head = _value(self.policy, self.cell, request.file) / self.caution, self.cell + 1
-        used, chosen, tally[0].evicted = store.used[self.cell], 0, 0
+        bar = _value(self.policy, self.cell, request.file) / self.caution
+        head = self.cell + 1
+        used = store.used[self.cell]
+        chosen = 0
+        tally[0].evicted = 0
         while used + request.size > store.limit[self.cell] and first(heaps, head):
             lowest = first(heaps, head)
             if heaps[lowest].key >= bar:
@@ -121,25 +125,34 @@ class _Offer(NamedTuple):
             if value > heaps[lowest].key:
                 push(heaps, head, lowest, value, heaps[lowest].tie, 0)
             else:
-                victims[chosen], chosen, used = lowest, chosen + 1, used - size[file]
+                victims[chosen] = lowest
+                chosen = chosen + 1
+                used = used - size[file]
         return True
 
     def evict(self, request: Request) -> int:
-        victims, tally = self.cells.victims, self.cells.tally[0]
+        victims = self.cells.victims
+        tally = self.cells.tally[0]
         row = victims[tally.evicted]
         copy = self.cells.copies[row]
         victims[tally.evicted] = file = wide(copy.file)
-        copy.cell, copy.file, tally.spare, tally.evicted = -1, tally.spare, row, tally.evicted + 1
+        copy.cell = -1
+        copy.file = tally.spare
+        tally.spare = row
+        tally.evicted = tally.evicted + 1
         return file
 
     def insert(self, request: Request) -> None:
-        copies, tally = self.cells.copies, self.cells.tally[0]
+        copies = self.cells.copies
+        tally = self.cells.tally[0]
         row = tally.spare
         if row:
             tally.spare = copies[row].file
         else:
-            row, tally.rows = tally.rows, tally.rows + 1
-        copies[row].cell, copies[row].file = self.cell, request.file
+            row = tally.rows
+            tally.rows = tally.rows + 1
+        copies[row].cell = self.cell
+        copies[row].file = request.file
         # Of equal values, the higher index is evicted first, as Algorithm 1 would leave it out first.
         value = _value(self.policy, self.cell, request.file)
         push(self.cells.heaps, self.cell + 1, row, value, -float(request.file), 0)
@@ -148,11 +161,13 @@ class _Offer(NamedTuple):
 @inlined
 def revalue(cells: Cells, policy: Any) -> None:
     """Bring every key up to date. A policy whose values can fall must do so now and then."""
-    heaps, heads = cells.heaps, len(cells.store.limit) + 1
+    heaps = cells.heaps
+    heads = len(cells.store.limit) + 1
     for head in range(1, heads):
         heaps[head].child = 0
     for row in range(heads, cells.tally[0].rows):
-        cell, file = wide(cells.copies[row].cell), wide(cells.copies[row].file)
+        cell = wide(cells.copies[row].cell)
+        file = wide(cells.copies[row].file)
         if cell >= 0:
             push(heaps, cell + 1, row, _value(policy, cell, file), heaps[row].tie, 0)
 
@@ -169,7 +184,8 @@ def askers_of(trial: Trial) -> CellFiles:
 @inlined
 def entry_in(askers: CellFiles, file: int, cell: int) -> int:
     """By bisection; -1 if the cell's users never ask for the file."""
-    low, high = askers.start[file], askers.start[file + 1]
+    low = askers.start[file]
+    high = askers.start[file + 1]
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if askers.file[middle] <= cell else (low, middle)
@@ -177,7 +193,8 @@ def entry_in(askers: CellFiles, file: int, cell: int) -> int:
 
 
 def new_store(name: str, trial: Trial, network: Network) -> Store:
-    size, files = trial.catalog.size, trial.catalog.files
+    size = trial.catalog.size
+    files = trial.catalog.files
     most_files = min(files, network.storage.max() / size.mean())
     needed = network.cells * (files / 8 + 40 * most_files)
     require_memory(f"the policy {name}, on {network.cells:,} cells and {files:,} files,", needed)
@@ -185,16 +202,19 @@ def new_store(name: str, trial: Trial, network: Network) -> Store:
 
 
 def run_scheduler(policy: Any, store: Store, trial: Trial, network: Network) -> Placed:
-    size, files = trial.catalog.size, trial.catalog.files
+    size = trial.catalog.size
+    files = trial.catalog.files
     tally = np.zeros(1, _TALLY)
     tally["rows"] = network.cells + 1
-    heaps, copies = np.zeros(network.cells + 1, NODE), np.full(network.cells + 1, -1, _COPY)
+    heaps = np.zeros(network.cells + 1, NODE)
+    copies = np.full(network.cells + 1, -1, _COPY)
     cells = Cells(store, size, heaps, copies, np.empty(files, np.int64), Changes.empty(0), tally)
 
     for _ in _schedule(cells, policy, network, trial.past):
         pass
     cache = _best_first(cells, policy)
-    parts, stored = list(_schedule(cells, policy, network, trial.requests)), float(store.peak.sum())
+    parts = list(_schedule(cells, policy, network, trial.requests))
+    stored = float(store.peak.sum())
     del cells, policy, heaps, copies, store  # with many cells, each of these takes hundreds of megabytes
     complete, first_changes = opening(trial, cache)
     changes = Changes.joined([first_changes, *parts])
@@ -220,7 +240,9 @@ def _fill_in_values(policy: Any, copies: Records, values: Floats) -> None:
 
 def _schedule(cells: Cells, policy: Any, network: Network, requests: Requests) -> Iterator[Changes]:
     """The changes, in batches."""
-    links, home, done = links_of(network), home_cells(network), 0
+    links = links_of(network)
+    home = home_cells(network)
+    done = 0
     batch = min(_BATCH, 4 * len(requests.time))
     while done < len(requests.time):
         # A batch's last request may go beyond it, by all that it stores, and by dropping every other copy.
@@ -229,7 +251,8 @@ def _schedule(cells: Cells, policy: Any, network: Network, requests: Requests) -
         if rows > len(cells.heaps):  # these grow where they are, since there may be no memory for a second copy
             cells.heaps.resize(rows, refcheck=False)
             cells.copies.resize(rows, refcheck=False)
-        changes, cells.tally["made"] = Changes.empty(batch + last + rows), 0
+        changes = Changes.empty(batch + last + rows)
+        cells.tally["made"] = 0
         done = _run(cells._replace(changes=changes), policy, links, home, requests, done, batch)
         yield Changes._make(column[: cells.tally["made"][0]].copy() for column in changes)
 
@@ -238,7 +261,9 @@ def _schedule(cells: Cells, policy: Any, network: Network, requests: Requests) -
 def _run(cells: Cells, policy: Any, links: Links, home: Ints, requests: Requests, i: int, batch: int) -> int:
     """Go on from request i until there is a batch of changes, and return the next request."""
     while i < len(requests.time) and cells.tally[0].made < batch:
-        user, file, holder = requests.user[i], requests.file[i], NO_CELL
+        user = requests.user[i]
+        file = requests.file[i]
+        holder = NO_CELL
         for link in range(links.cell.shape[1]):
             cell = links.cell[user, link]
             if links.rate[user, link] > 0 and holder != home[user] and holds(cells.store, cell, file):

@@ -81,7 +81,8 @@ def for_least_delay(trial: Trial, networks: list[Network]) -> Iterator[Choice]:
 
 def cooperatively(trial: Trial, networks: list[Network], objective: str = "hits") -> Iterator[Choice]:
     files = _choosable(trial)
-    size, demand = trial.catalog.size[files], trial.demand()[:, files]
+    size = trial.catalog.size[files]
+    demand = trial.demand()[:, files]
     if not len(size):
         yield from nothing(trial, networks)
         return
@@ -92,7 +93,8 @@ def cooperatively(trial: Trial, networks: list[Network], objective: str = "hits"
 
 def by_function(name: str, function: Callable[..., Any], trial: Trial, networks: list[Network]) -> Iterator[Choice]:
     """A user's own placement, whose answer is checked."""
-    files, popularity = _choosable(trial), trial.dense_popularity()
+    files = _choosable(trial)
+    popularity = trial.dense_popularity()
     order = popular_first(popularity[:, files])
     for network in networks:
         try:

@@ -177,7 +177,10 @@ class _Numbers(NamedTuple):
 def _run_compiled(
     store: Store, policy: Any, numbers: _Numbers, file: Codes, size: Floats, outcome: NDArray[np.int8]
 ) -> int:
-    issued, free, enough, early = 0, 0, 1024, 0  # once `enough` numbers are issued, unused ones are collected
+    issued = 0
+    free = 0
+    enough = 1024  # once `enough` numbers are issued, unused ones are collected
+    early = 0
     for i in range(len(file)):
         if i % _BLOCK == 0:  # reads that follow each other closely wait for memory together
             for coming in file[i : i + _BLOCK]:
@@ -188,10 +191,13 @@ def _run_compiled(
                 free = _collect(store, policy, numbers, issued)
                 enough = 2 * (issued - free)
             if free:
-                number, free = numbers.free[free - 1], free - 1
+                number = numbers.free[free - 1]
+                free = free - 1
             else:
-                number, issued = issued, issued + 1
-            numbers.of_file[file[i]], numbers.owner[number] = number, file[i]
+                number = issued
+                issued = issued + 1
+            numbers.of_file[file[i]] = number
+            numbers.owner[number] = file[i]
         request = Request(i, wide(np.uint32(number)), size[i] if len(size) else 1.0)
         outcome[i] = look_up(store, 0, policy, request)
     return early  # or the compiler would leave out those reads

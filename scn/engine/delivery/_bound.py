@@ -17,7 +17,8 @@ _SLACK = 1 + 1e-9  # rounding must never make the bound too low
 
 def most_satisfied(network: Network, user: Ints, demand: Demand, held: Bools | Copies) -> int:
     """`held` is as in `Workload.serve`."""
-    wireless, backhaul = network.total_wireless, network.total_backhaul
+    wireless = network.total_wireless
+    backhaul = network.total_backhaul
     if isinstance(held, Copies):
         misses = ~_could_have_begun(held.offered, held.queued != NOT_IN_TIME)
         if held.sources:  # a neighbour might serve these
@@ -49,20 +50,27 @@ def _could_have_begun(offered: Codes, within_reach: Bools) -> Bools:
 @inlined
 def _most_that_fit(volumes: Floats, count: int, room: float) -> int:
     """How many of the first `count` volumes fit, smallest first. Quickselect finds that without sorting."""
-    begin, end = 0, count
+    begin = 0
+    end = count
     while begin < end:
         pivot = volumes[begin + (end - begin) * 5 // 13]
         # Split into three: below the pivot up to `smaller`, equal to it up to `larger`, and then above it.
-        smaller, at, larger, below = begin, begin, end, 0.0
+        smaller = begin
+        at = begin
+        larger = end
+        below = 0.0
         while at < larger:
             volume = volumes[at]
             if volume < pivot:
-                volumes[at], volumes[smaller] = volumes[smaller], volume
+                volumes[at] = volumes[smaller]
+                volumes[smaller] = volume
                 below += volume
-                smaller, at = smaller + 1, at + 1
+                smaller = smaller + 1
+                at = at + 1
             elif volume > pivot:
                 larger -= 1
-                volumes[at], volumes[larger] = volumes[larger], volume
+                volumes[at] = volumes[larger]
+                volumes[larger] = volume
             else:
                 at += 1
         if below > room:
@@ -70,7 +78,8 @@ def _most_that_fit(volumes: Floats, count: int, room: float) -> int:
         elif below + pivot * (larger - smaller) > room:
             return smaller + int((room - below) / pivot)
         else:
-            begin, room = larger, room - below - pivot * (larger - smaller)
+            begin = larger
+            room = room - below - pivot * (larger - smaller)
     return begin
 
 
@@ -83,10 +92,12 @@ def _left_out(asked: Demand, uses: Bools, begin: int, end: int, capacity: float,
             if not members:
                 first = asked.time[i]
             members += 1
-            last, latest = asked.time[i], max(latest, asked.deadline[i])
+            last = asked.time[i]
+            latest = max(latest, asked.deadline[i])
     fewest = 0
     for until in (latest, last + 1 + asked.startup):  # the second ignores how far away a large file's deadline is
-        count, total = 0, 0.0
+        count = 0
+        total = 0.0
         for i in range(begin, end):  # a request that does not use the link is overwritten by the next
             volumes[count] = min(asked.size[i], asked.bitrate[i] * (until - asked.time[i] - asked.startup))
             total += volumes[count] * uses[i]
@@ -99,8 +110,10 @@ def _left_out(asked: Demand, uses: Bools, begin: int, end: int, capacity: float,
 
 @compiled
 def _shortest_path(asked: Demand, misses: Bools, wireless: float, backhaul: float) -> int:
-    n, everyone = len(misses), np.ones(len(misses), np.bool_)
-    best, volumes = np.zeros(n + 1, np.int64), np.empty(n + 1)  # best[k] bounds the first k requests
+    n = len(misses)
+    everyone = np.ones(len(misses), np.bool_)
+    best = np.zeros(n + 1, np.int64)  # best[k] bounds the first k requests
+    volumes = np.empty(n + 1)
     for end in range(1, n + 1):
         best[end] = best[end - 1] + 1
         step = 2

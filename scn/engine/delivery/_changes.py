@@ -30,7 +30,8 @@ def check_changes(changes: Any, network: Network, catalog: Catalog, cache: Bools
     limit = network.storage * (1 + 1e-9)  # the caller may have summed in another order
     at, volume = _first_overfill(ordered, cache.copy(), (cache @ catalog.size).astype(complex), catalog.size, limit)
     if at >= 0:
-        row, full = order[at], ordered.cell[at]
+        row = order[at]
+        full = ordered.cell[at]
         raise ValueError(
             f"{_name_row(table, row)} overfills cell {full}: after the changes of slot {time[at]} it would hold "
             f"{volume:.10g}, but its storage is only {network.storage[full]:.10g}"
@@ -76,7 +77,8 @@ def _whole_numbers(table: pd.DataFrame, column: str, limit: int, rule: str) -> I
 
 def _actions(table: pd.DataFrame) -> NDArray[np.int8]:
     """Each row's position in ACTIONS."""
-    column, codes = table["action"], np.full(len(table), -1, np.int8)
+    column = table["action"]
+    codes = np.full(len(table), -1, np.int8)
     is_text = isinstance(column.dtype, pd.StringDtype)  # then `==` is faster; any other column may hold anything
     for code, name in enumerate(ACTIONS):
         codes[(column == name if is_text else column.isin([name])).to_numpy(bool, na_value=False)] = code
@@ -87,9 +89,12 @@ def _actions(table: pd.DataFrame) -> NDArray[np.int8]:
 @compiled
 def _first_overfill(changes: Changes, held: Bools, used: Any, size: Floats, limit: Floats) -> tuple[int, float]:
     """The change after which a cell stays too full until its slot's changes are over, or -1; and that cell's volume."""
-    culprit, first_of_slot = np.full(len(used), -1), 0
+    culprit = np.full(len(used), -1)
+    first_of_slot = 0
     for row in range(len(changes.time)):
-        cell, file, wanted = changes.cell[row], changes.file[row], changes.action[row] != DROP
+        cell = changes.cell[row]
+        file = changes.file[row]
+        wanted = changes.action[row] != DROP
         if held[cell, file] != wanted:
             held[cell, file] = wanted
             used[cell] = add(used[cell], size[file] if wanted else -size[file])

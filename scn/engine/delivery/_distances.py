@@ -66,13 +66,16 @@ def new_paths(
     network: Network, catalog: Catalog, requests: Requests, copies: Copies, wires: Records, routes: Routes, flows: int
 ) -> Paths:
     """`routes` has one for each user, and then any that are spare."""
-    n, side = len(requests.time), side_links_of(network)
+    n = len(requests.time)
+    side = side_links_of(network)
     sources = copies.sources or Sources.of_origin(n, len(copies.file))
     feeds = np.zeros(SIDE_LINK + len(side.rate), FEED)
     feeds["rate"] = np.append(np.full(SIDE_LINK, np.inf), side.rate)
-    feeds["rate"][WAITING], feeds["latency"][SIDE_LINK:] = 0, side.latency
+    feeds["rate"][WAITING] = 0
+    feeds["latency"][SIDE_LINK:] = side.latency
     if network.parent:
-        feeds["rate"][ORIGIN_LINK], feeds["latency"][ORIGIN_LINK] = network.parent.origin, network.parent.latency
+        feeds["rate"][ORIGIN_LINK] = network.parent.origin
+        feeds["latency"][ORIGIN_LINK] = network.parent.latency
     next_route = np.zeros(len(routes.hops) + 1, np.int64)
     next_route[-1] = network.users
     return Paths(

@@ -42,30 +42,39 @@ def _prefetch(
     moved = used = 0.0  # `used` is of the current slot's volume
     while slot < end and wire.queue_head < wire.queue_end and rate > wire.backhaul * DUST:
         c = fills.queue[wire.queue_head]
-        copy, queued, dropped = fills.state[c], copies.queued[c], copies.dropped[c]
+        copy = fills.state[c]
+        queued = copies.queued[c]
+        dropped = copies.dropped[c]
         if copy.complete or copy.taken or dropped <= slot:
             wire.queue_head += 1
             continue
         if queued > slot:
-            slot, used = queued, 0.0
+            slot = queued
+            used = 0.0
             continue
-        size, stop = fills.file_size[copies.file[c]], min(end, dropped)
+        size = fills.file_size[copies.file[c]]
+        stop = min(end, dropped)
         pace = 1.0  # the share of the rate that the parent can keep up with
         if paths is not None:
             pace, stop = parents_pace(paths, c, copy.prefetched.real, slot, stop, rate)
             if pace == 0:
-                slot, used = stop, 0.0
+                slot = stop
+                used = 0.0
                 continue
-        lacking, available = since(complex(size), copy.prefetched), (rate * (stop - slot) - used) * pace
+        lacking = since(complex(size), copy.prefetched)
+        available = (rate * (stop - slot) - used) * pace
         copy.complete = available >= lacking - size * DUST
         volume = lacking if copy.complete else available
-        copy.prefetched, moved = add(copy.prefetched, volume), moved + volume
+        copy.prefetched = add(copy.prefetched, volume)
+        moved = moved + volume
         if paths is not None:
             prefetched_through_parent(paths, c, copy.prefetched.real, volume)
         if copy.complete:
             used += volume / pace
             whole = math.floor(min(used * (1 + DUST) / rate + DUST, stop - slot))
-            slot, used = slot + whole, max(used - whole * rate, 0.0)
+            slot = slot + whole
+            used = max(used - whole * rate, 0.0)
         else:
-            slot, used = stop, 0.0
+            slot = stop
+            used = 0.0
     return moved

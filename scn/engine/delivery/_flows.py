@@ -127,7 +127,8 @@ class Traffic(NamedTuple):
     @classmethod
     def empty(cls, flows: int, lanes: int, gates: int = 0, feeds: int = 1) -> "Traffic":
         """With room for the worst case. Rows are used again, and only those that are used take memory."""
-        groups, flows = min(2 * flows, 5 * lanes**2 * feeds) + 1 + 3 * bool(gates), flows + gates
+        groups = min(2 * flows, 5 * lanes**2 * feeds) + 1 + 3 * bool(gates)
+        flows = flows + gates
         return cls(
             np.empty(flows + 1, FLOW),
             np.empty(groups, GROUP),
@@ -149,7 +150,9 @@ def new_flow(traffic: Traffic, request: int, volume: float, weight: float) -> in
     else:
         stock.spare_flow = traffic.flows[f].next
     flow = traffic.flows[f]
-    flow.request, flow.volume, flow.weight = request, volume, weight
+    flow.request = request
+    flow.volume = volume
+    flow.weight = weight
     flow.group = flow.transfer = flow.next = NONE
     flow.feed = BACKHAUL
     flow.judged = flow.deadline = 0  # a transfer does not play
@@ -160,7 +163,9 @@ def new_flow(traffic: Traffic, request: int, volume: float, weight: float) -> in
 @inlined
 def end_flow(traffic: Traffic, f: int) -> None:
     stock = traffic.stock[0]
-    traffic.flows[f].group, traffic.flows[f].next, stock.spare_flow = NONE, stock.spare_flow, f
+    traffic.flows[f].group = NONE
+    traffic.flows[f].next = stock.spare_flow
+    stock.spare_flow = f
 
 
 @inlined
@@ -178,7 +183,8 @@ def first_of(traffic: Traffic, g: int) -> int:
 @inlined
 def still_to_go(traffic: Traffic, g: int) -> float:
     """How far the group must still get before a member is due: to finish, or if BEHIND to catch up."""
-    group, due = traffic.groups[g], traffic.heaps[first_of(traffic, g)]
+    group = traffic.groups[g]
+    due = traffic.heaps[first_of(traffic, g)]
     return since(complex(due.key, due.tie), group.gained if group.stage == BEHIND else group.sent)
 
 
@@ -190,28 +196,38 @@ def playing_list(traffic: Traffic, g: int, ahead: bool) -> int:
 @inlined
 def join(traffic: Traffic, f: int, stage: int, lane: int, leader: int, has: float) -> None:
     """Put a flow that `has` received so much into the group with this stage, lane and leader, and its own feed."""
-    flow, groups, g = traffic.flows[f], traffic.groups, traffic.of_lane[lane]
+    flow = traffic.flows[f]
+    groups = traffic.groups
+    g = traffic.of_lane[lane]
     feed = BACKHAUL if stage == HIT else wide(flow.feed)
     while g != NONE and (groups[g].stage != stage or groups[g].leader != leader or groups[g].feed != feed):
         g = groups[g].next
     if g == NONE:
         g = _open_group(traffic, stage, lane, leader, feed)
     group = groups[g]
-    flow.group, flow.sent, flow.gained = g, add(group.sent, -has / flow.weight), group.gained
-    group.members, group.load = group.members + 1, add(group.load, flow.weight)
+    flow.group = g
+    flow.sent = add(group.sent, -has / flow.weight)
+    flow.gained = group.gained
+    group.members = group.members + 1
+    group.load = add(group.load, flow.weight)
 
-    total, lacks = group.sent, flow.volume * ENOUGH - has
+    total = group.sent
+    lacks = flow.volume * ENOUGH - has
     if stage == BEHIND:
-        total, lacks = group.gained, lacks - (flow.volume - received(traffic.groups, traffic.flows[flow.transfer]))
+        total = group.gained
+        lacks = lacks - (flow.volume - received(traffic.groups, traffic.flows[flow.transfer]))
     if stage == LEVEL and flow.volume == traffic.flows[flow.transfer].volume:  # its transfer will end its wait
-        due, near = complex(np.inf, 0.0), NONE
+        due = complex(np.inf, 0.0)
+        near = NONE
     else:
-        due, near = add(total, lacks / flow.weight), _last_alike(traffic, f)
+        due = add(total, lacks / flow.weight)
+        near = _last_alike(traffic, f)
     push(traffic.heaps, len(traffic.flows) + g, f, due.real, due.imag, near)
 
     if must_keep_pace(flow):
         pace = flow.pace / flow.weight
-        group.least_pace, group.most_pace = min(group.least_pace, pace), max(group.most_pace, pace)
+        group.least_pace = min(group.least_pace, pace)
+        group.most_pace = max(group.most_pace, pace)
         put_before(traffic.playing, playing_list(traffic, g, flow.ahead), f)
 
 
@@ -220,7 +236,8 @@ def _last_alike(traffic: Traffic, f: int) -> int:
     """The last flow of about this size to join the same group, or NONE. It is due at about the same time."""
     flow = traffic.flows[f]
     kind = ((np.float64(flow.volume).view(np.int64) >> 48) + 997 * wide(flow.group)) % KINDS  # a hash of both
-    last, traffic.latest[kind] = wide(traffic.latest[kind]), f
+    last = wide(traffic.latest[kind])
+    traffic.latest[kind] = f
     return last if last != NONE and traffic.flows[last].group == flow.group else NONE
 
 
@@ -229,7 +246,8 @@ def leave(traffic: Traffic, f: int) -> float:
     """Take a flow out of its group, and return what it has received."""
     flow = traffic.flows[f]
     group = traffic.groups[flow.group]
-    group.members, group.load = group.members - 1, add(group.load, -flow.weight)
+    group.members = group.members - 1
+    group.load = add(group.load, -flow.weight)
     if not group.members:  # rounding must not leave a load that belongs to nobody
         group.load = 0j
     take_out(traffic.heaps, f)
@@ -245,7 +263,8 @@ def follow(traffic: Traffic, t: int, leader: int, weight: float) -> None:
     while f != NONE:
         flow = traffic.flows[f]
         if flow.group != NONE:
-            has, group = leave(traffic, f), traffic.groups[flow.group]
+            has = leave(traffic, f)
+            group = traffic.groups[flow.group]
             flow.feed = traffic.flows[t].feed
             if f == t:
                 flow.weight = weight
@@ -261,12 +280,18 @@ def _open_group(traffic: Traffic, stage: int, lane: int, leader: int, feed: int)
     g = traffic.busy[stock.busy]
     stock.busy += 1
     group = traffic.groups[g]
-    group.stage, group.lane, group.leader, group.members = stage, lane, leader, 0
-    group.feed, group.limit = feed, np.inf
+    group.stage = stage
+    group.lane = lane
+    group.leader = leader
+    group.members = 0
+    group.feed = feed
+    group.limit = np.inf
     group.load = group.sent = group.gained = 0j
     group.air = group.fetch = group.cached = group.rate = group.most_pace = 0.0
-    group.least_pace, group.leads = np.inf, False
-    group.next, traffic.of_lane[lane] = traffic.of_lane[lane], g
+    group.least_pace = np.inf
+    group.leads = False
+    group.next = traffic.of_lane[lane]
+    traffic.of_lane[lane] = g
     traffic.heaps[len(traffic.flows) + g].child = NONE
     for head in range(playing_list(traffic, g, False), playing_list(traffic, g + 1, False)):
         traffic.playing[head].newer = traffic.playing[head].older = head
@@ -275,12 +300,15 @@ def _open_group(traffic: Traffic, stage: int, lane: int, leader: int, feed: int)
 
 @inlined
 def close_empty_groups(traffic: Traffic) -> None:
-    groups, busy, stock = traffic.groups, traffic.busy, traffic.stock[0]
+    groups = traffic.groups
+    busy = traffic.busy
+    stock = traffic.stock[0]
     for k in range(stock.busy - 1, -1, -1):
         g = busy[k]
         if not groups[g].members:
             stock.busy -= 1
-            busy[k], busy[stock.busy] = busy[stock.busy], g
+            busy[k] = busy[stock.busy]
+            busy[stock.busy] = g
             before = traffic.of_lane[groups[g].lane]
             if before == g:
                 traffic.of_lane[groups[g].lane] = groups[g].next

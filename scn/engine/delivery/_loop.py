@@ -132,44 +132,68 @@ def deliver(
     paths: Paths | None,
 ) -> None:
     """Fill in `fates` and `usage`."""
-    stock, end, traced = traffic.stock[0], demand.time[-1] + 1, NONE
+    stock = traffic.stock[0]
+    end = demand.time[-1] + 1
+    traced = NONE  # the flow of `usage.traced`, while it lasts
     # Prefetching ends with the last slot in which any pool is busy, so each has a second turn once that is known.
     for turn in range(2 * len(pools)):
         pool = pools[turn % len(pools)]
         while stock.busy or pool.now < end:
-            now, then = pool.now, LAST_SLOT
+            now = pool.now
             if now >= pool.stop:
                 return
-            while pool.arrived < pool.last_arrival:
-                i = arrivals.order[pool.arrived]
-                if demand.time[i] > now:
-                    then = demand.time[i]
-                    break
-                f = _arrive(traffic, pool, i, demand, arrivals, routes, copies, fills, fates, paths)
-                traced = f if i == usage.traced else traced
-                pool.arrived += 1
 
-            pool.period += now == usage.ends[pool.period]
-            then, volumes = min(then, usage.ends[pool.period]), usage.volumes[pool.period]
-            inflow = unused = 0.0
+            # 1. The requests of this slot arrive.
+            while _next_arrival(pool, demand, arrivals) <= now:
+                i = arrivals.order[pool.arrived]
+                f = _arrive(traffic, pool, i, demand, arrivals, routes, copies, fills, fates, paths)
+                pool.arrived += 1
+                if i == usage.traced:
+                    traced = f
+
+            # 2. The stretch lasts from `now` until `then`: at most to the next arrival, or the end of the period.
+            if now == usage.ends[pool.period]:
+                pool.period += 1
+            then = min(_next_arrival(pool, demand, arrivals), usage.ends[pool.period])
+
+            # 3. The requests are served until a rate changes.
             if stock.busy:
-                _set_rates(traffic, pool, routes, paths)
-                busy = traffic.busy[: traffic.stock[0].busy]
-                then = _end_of_stretch(traffic, busy, now, then)
-                _judge_playback(traffic, busy, now, then)
-                inflow, any_due = _send(traffic, busy, then - now, routes, paths)
-                if any_due:
-                    unused = _settle(traffic, fills.state, fates, then, routes, paths)
-                volumes[FETCHED] += inflow * (then - now) - unused
-                if traced != NONE:
-                    volumes[RECEIVED] = received(traffic.groups, traffic.flows[traced])
-                    traced = traced if fates.finish[usage.traced] < then else NONE
+                then, inflow, unused = _serve(traffic, pool, then, routes, fills, fates, paths)
+                usage.volumes[pool.period, FETCHED] += inflow * (then - now) - unused
             else:
                 then = min(then, end)
+                inflow = unused = 0.0
+            if traced != NONE:
+                usage.volumes[pool.period, RECEIVED] = received(traffic.groups, traffic.flows[traced])
+                if fates.finish[usage.traced] == then:
+                    traced = NONE
 
-            volumes[PREFETCHED] += _prefetch(pool, copies, fills, paths, now, then, inflow, unused)
+            # 4. Prefetching takes the backhaul that they left.
+            usage.volumes[pool.period, PREFETCHED] += _prefetch(pool, copies, fills, paths, now, then, inflow, unused)
             pool.now = then
         end = pool.now
+
+
+@inlined
+def _next_arrival(pool: Record, demand: Demand, arrivals: Arrivals) -> int:
+    """The slot of the pool's next request."""
+    if pool.arrived == pool.last_arrival:
+        return LAST_SLOT
+    return demand.time[arrivals.order[pool.arrived]]
+
+
+@inlined
+def _serve(
+    traffic: Traffic, pool: Record, latest: int, routes: Routes, fills: Fills, fates: Fates, paths: Paths | None
+) -> tuple[int, float, float]:
+    """One stretch. Returns the slot after it, the backhaul that each slot takes, and what the last left unused."""
+    _set_rates(traffic, pool, routes, paths)
+    busy = traffic.busy[: traffic.stock[0].busy]
+    then = _end_of_stretch(traffic, busy, pool.now, latest)
+    _judge_playback(traffic, busy, pool.now, then)
+    inflow, any_due = _send(traffic, busy, then - pool.now, routes, paths)
+    unused = _settle(traffic, fills.state, fates, then, routes, paths) if any_due else 0.0
+    return then, inflow, unused
 
 
 @inlined
@@ -201,63 +225,123 @@ def _arrive(
     fates: Fates,
     paths: Paths | None,
 ) -> int:
-    """Request i takes a copy, is admitted or not, and joins a group. Returns its flow."""
-    flows, groups, size, lane = traffic.flows, traffic.groups, demand.size[i], arrivals.lane[i]
-    c, has = _best_copy(traffic, copies.offered[i], fills.state, size)
-    hit, t = c == COMPLETE, NONE
-    fates.hit[i] = hit
-    if c >= 0:
-        copy = fills.state[c]
-        fates.delayed[i], copy.taken, t = copy.taken or has > 0, True, wide(copy.transfer)
-        if t != NONE and pool.fetches_apart:
-            fates.delayed[i], t, has = False, NONE, 0.0
-    feed = BACKHAUL if hit or t != NONE or arrivals.can_fetch[i] else NO_WAY
+    """Request i takes a copy, finds a way, is admitted or not, and joins a group. Returns its flow."""
+    c, t, has = _take_copy(traffic, pool, i, demand.size[i], copies, fills, fates)
+    hit = c == COMPLETE
+    is_on_its_way = t != NONE
+
+    lane = arrivals.lane[i]
+    feed = BACKHAUL if hit or is_on_its_way or arrivals.can_fetch[i] else NO_WAY
     if paths is not None:
-        lane, feed = choose_way(paths, routes, copies, fills.state, i, c, lane, feed, t == NONE, pool.all_send)
+        lane, feed = choose_way(paths, routes, copies, fills.state, i, c, lane, feed, not is_on_its_way, pool.all_send)
     if feed == NO_WAY:
         return NONE
 
     weight = 1.0
-    if pool.rule == ADMISSION:
-        promised = t != NONE and groups[flows[t].group].lane == ADMITTED
-        busy = traffic.busy[: traffic.stock[0].busy]
-        if admits(groups, busy, pool.wireless, pool.backhaul, demand.reserved[i], not hit and not promised):
-            fates.admitted[i], lane, weight = True, ADMITTED, demand.reserved[i]
-            if t != NONE and not promised:
-                follow(traffic, t, lane, weight)
-                close_empty_groups(traffic)
+    if pool.rule == ADMISSION and _admit(traffic, pool, demand.reserved[i], hit, t):
+        fates.admitted[i] = True
+        lane = ADMITTED
+        weight = demand.reserved[i]
 
-    f = new_flow(traffic, i, size, weight)
-    begin_playback(flows[f], demand, i)
-    stage, leader = HIT if hit and not pool.all_send else MISS, lane
+    f = new_flow(traffic, i, demand.size[i], weight)
+    begin_playback(traffic.flows[f], demand, i)
+
+    # The group that it joins
+    leader = lane
     sent = 0.0
-    if c >= 0:
+    if hit:
+        served_from_cache = not pool.all_send
+        stage = HIT if served_from_cache else MISS
+    elif c == NO_COPY:
+        stage = MISS
+        if paths is not None:
+            start_fetch(traffic, paths, f, NO_COPY, -1, 0.0, feed, pool.now)
+    else:
         whole = fills.file_size[copies.file[c]]
-        if t == NONE:
-            t = fills.state[c].transfer = new_flow(traffic, i, whole, weight)
-            flows[t].transfer, fates.fetched[i] = c, (whole - has) * (feed < SIDE_LINK)
+        if not is_on_its_way:
+            t = _open_transfer(traffic, i, c, whole, weight, fills)
+            if feed < SIDE_LINK:
+                fates.fetched[i] = whole - has
             if paths is not None:
                 start_fetch(traffic, paths, t, c, wide(copies.cell[c]), has, feed, pool.now)
             join(traffic, t, TRANSFER, lane, lane, has)
-        if size < whole and has >= arrivals.reach[i] * ENOUGH:  # the part that it wants is there
-            stage = HIT
-        else:
-            flows[f].transfer, flows[f].feed, flows[f].next, flows[t].next = t, flows[t].feed, flows[t].next, f
-            stage, leader = BEHIND if has > size * (1 - ENOUGH) else LEVEL, groups[flows[t].group].lane
-            if size < whole:  # it only has to wait for the transfer to pass the end of its part
-                stage, flows[f].volume, sent = LEVEL, arrivals.reach[i], has
+        stage, leader, sent = _wait_on(traffic, f, t, lane, has, whole, arrivals.reach[i])
         if paths is not None:
             paths.trips.first_byte[i] = 0.0 if has > 0 else max(paths.ready[c] - pool.now, 0.0)
-    elif not hit and paths is not None:
-        start_fetch(traffic, paths, f, NO_COPY, -1, 0.0, feed, pool.now)
     join(traffic, f, stage, lane, leader, sent)
     return f
 
 
 @inlined
+def _take_copy(
+    traffic: Traffic, pool: Record, i: int, size: float, copies: Copies, fills: Fills, fates: Fates
+) -> tuple[int, int, float]:
+    """The copy that request i uses, the transfer that is filling it if there is one, and how much of it has come."""
+    c, has = _best_copy(traffic, copies.offered[i], fills.state, size)
+    fates.hit[i] = c == COMPLETE
+    if c < 0:  # COMPLETE or NO_COPY
+        return c, NONE, has
+    copy = fills.state[c]
+    was_on_its_way = copy.taken or has > 0
+    copy.taken = True
+    if copy.transfer != NONE and pool.fetches_apart:
+        return c, NONE, 0.0
+    fates.delayed[i] = was_on_its_way
+    return c, wide(copy.transfer), has
+
+
+@inlined
+def _admit(traffic: Traffic, pool: Record, reserved: float, hit: bool, t: int) -> bool:
+    """Whether there is room for a request that `reserved` this rate. If so, its transfer t is admitted with it."""
+    is_promised = t != NONE and traffic.groups[traffic.flows[t].group].lane == ADMITTED
+    needs_backhaul = not hit and not is_promised
+    busy = traffic.busy[: traffic.stock[0].busy]
+    if not admits(traffic.groups, busy, pool.wireless, pool.backhaul, reserved, needs_backhaul):
+        return False
+    if t != NONE and not is_promised:
+        follow(traffic, t, ADMITTED, reserved)
+        close_empty_groups(traffic)
+    return True
+
+
+@inlined
+def _open_transfer(traffic: Traffic, i: int, c: int, whole: float, weight: float, fills: Fills) -> int:
+    """A flow that fills copy c, for request i."""
+    t = new_flow(traffic, i, whole, weight)
+    traffic.flows[t].transfer = c
+    fills.state[c].transfer = t
+    return t
+
+
+@inlined
+def _wait_on(
+    traffic: Traffic, f: int, t: int, lane: int, has: float, whole: float, reach: float
+) -> tuple[int, int, float]:
+    """Tie request f to transfer t, which `has` so much. Returns the request's stage, its leader, and its head start."""
+    flow = traffic.flows[f]
+    transfer = traffic.flows[t]
+    wants_a_part = flow.volume < whole
+    if wants_a_part and has >= reach * ENOUGH:  # that part is there
+        return HIT, lane, 0.0
+
+    flow.transfer = t
+    flow.feed = transfer.feed
+    flow.next = transfer.next
+    transfer.next = f
+    leader = traffic.groups[transfer.group].lane
+    if wants_a_part:  # it only has to wait for the transfer to pass the end of its part
+        flow.volume = reach
+        return LEVEL, leader, has
+    is_behind = has > flow.volume * (1 - ENOUGH)
+    return BEHIND if is_behind else LEVEL, leader, 0.0
+
+
+@inlined
 def _best_copy(traffic: Traffic, offered: Ints, state: Records, size: float) -> tuple[int, float]:
     """The copy that has received most, and how much. Ties go to one that is taken, and then to the lower cell."""
-    best, most, dust = NO_COPY, 0.0, size * DUST
+    best = NO_COPY
+    most = 0.0
+    dust = size * DUST
     for c in offered:
         if c == NO_COPY:
             continue
@@ -266,16 +350,19 @@ def _best_copy(traffic: Traffic, offered: Ints, state: Records, size: float) -> 
         copy = state[c]
         has = copy.prefetched.real if copy.transfer == NONE else received(traffic.groups, traffic.flows[copy.transfer])
         if best == NO_COPY or has > most + dust or (has >= most - dust and copy.taken > state[best].taken):
-            best, most = int(c), has
+            best = int(c)
+            most = has
     return best, most
 
 
 @inlined
 def _set_rates(traffic: Traffic, pool: Record, routes: Routes, paths: Paths | None) -> None:
     """Ask the sharing rule, and ask again if its answer moves any flow to another group."""
-    groups, moved = traffic.groups, True
+    groups = traffic.groups
+    moved = True
     while moved:
-        busy, moved = traffic.busy[: traffic.stock[0].busy], False
+        busy = traffic.busy[: traffic.stock[0].busy]
+        moved = False
         if paths is not None:
             limit_feeds(paths, groups, busy)
         share(pool.rule, groups, busy, pool.wireless, pool.backhaul, routes)
@@ -290,7 +377,8 @@ def _set_rates(traffic: Traffic, pool: Record, routes: Routes, paths: Paths | No
             group.rate = group.cached + (group.air if group.stage == HIT or group.stage == BEHIND else group.fetch)
 
             while group.members and (group.leads or (group.stage == LEVEL and group.air < group.fetch)):
-                f, moved = first_of(traffic, g), True
+                f = first_of(traffic, g)
+                moved = True
                 if group.leads:
                     follow(traffic, wide(traffic.flows[f].transfer), group.lane, traffic.flows[f].weight)
                 else:
@@ -328,7 +416,9 @@ def _judge_playback(traffic: Traffic, busy: Ints, now: int, then: int) -> None:
             head = playing_list(traffic, g, ahead)
             following = wide(playing[head].newer)
             while following != head:
-                f, flow, following = following, traffic.flows[following], wide(playing[following].newer)
+                f = following
+                flow = traffic.flows[following]
+                following = wide(playing[following].newer)
                 if flow.judged < then:  # or it has just come from the other list
                     judge(flow, received(traffic.groups, flow), group.rate * flow.weight, now, then)
                 if flow.ahead != ahead or not must_keep_pace(flow):
@@ -340,7 +430,8 @@ def _judge_playback(traffic: Traffic, busy: Ints, now: int, then: int) -> None:
 @inlined
 def _send(traffic: Traffic, busy: Ints, slots: int, routes: Routes, paths: Paths | None) -> tuple[float, bool]:
     """Move every group on by so many slots. Returns the backhaul that they take in each, and if a flow is now due."""
-    inflow, any_due = 0.0, False
+    inflow = 0.0
+    any_due = False
     for g in busy:
         group = traffic.groups[g]
         group.sent = add(group.sent, group.rate * slots)
@@ -357,7 +448,9 @@ def _send(traffic: Traffic, busy: Ints, slots: int, routes: Routes, paths: Paths
 @inlined
 def _settle(traffic: Traffic, state: Records, fates: Fates, now: int, routes: Routes, paths: Paths | None) -> float:
     """Deal with every flow that is due, and return the backhaul that the last slot left unused."""
-    flows, groups, unused = traffic.flows, traffic.groups, 0.0
+    flows = traffic.flows
+    groups = traffic.groups
+    unused = 0.0
     for turn in range(0 if len(state) else 1, 2):  # any transfers first, since their requests may be due too
         for g in traffic.busy[: traffic.stock[0].busy]:
             group = groups[g]
@@ -365,7 +458,8 @@ def _settle(traffic: Traffic, state: Records, fates: Fates, now: int, routes: Ro
                 continue
             while group.members and still_to_go(traffic, g) <= 0:
                 f = first_of(traffic, g)
-                flow, beyond = flows[f], leave(traffic, f) - flows[f].volume
+                flow = flows[f]
+                beyond = leave(traffic, f) - flows[f].volume
                 if group.stage == BEHIND:
                     has = received(groups, flows[flow.transfer])
                     judge_short_slot(flow, has, now)
@@ -375,7 +469,8 @@ def _settle(traffic: Traffic, state: Records, fates: Fates, now: int, routes: Ro
                     state[flow.transfer].complete = True
                     _release(traffic, f)
                 else:
-                    fates.finish[flow.request], fates.punctual[flow.request] = now, punctual_slots(flow, now)
+                    fates.finish[flow.request] = now
+                    fates.punctual[flow.request] = punctual_slots(flow, now)
                 if group.stage == LEVEL:  # it had its part, but stays in its transfer's list
                     flow.group = NONE
                     continue
@@ -399,7 +494,8 @@ def _release(traffic: Traffic, t: int) -> None:
     """Transfer t is complete, so the requests that still wait on it go on as hits."""
     following = wide(traffic.flows[t].next)
     while following != NONE:
-        f, flow = following, traffic.flows[following]
+        f = following
+        flow = traffic.flows[following]
         following = wide(flow.next)
         if flow.group == NONE:
             end_flow(traffic, f)

@@ -83,7 +83,8 @@ def optimal_schedule(
         raise ValueError("network must have no neighbours, parent or latency: optimal_schedule knows only the backhaul")
     stop = clock.monotonic() + number("time_limit", time_limit, strict=True)
     fixed = None if cache is None else check_cache("cache", cache, network, catalog)
-    program, n = Program(network, catalog, asked, fixed, check_startup(startup)), len(asked.time)
+    program = Program(network, catalog, asked, fixed, check_startup(startup))
+    n = len(asked.time)
     best, found = _solve(program, stop)
 
     satisfied = program.satisfied(best)
@@ -91,7 +92,8 @@ def optimal_schedule(
     if found.status != "optimal":  # the solver minimises minus the count, so its bound is minus ours
         most = max(most, np.floor(min(-found.bound + 1e-6, n)))
     status = "optimal" if most == satisfied.sum() else "timed out"
-    share, bound = float(satisfied.mean()), float(most / n)
+    share = float(satisfied.mean())
+    bound = float(most / n)
     return Optimum(status, share, bound, bound - share, program.cache(best), satisfied, program.schedule(best))
 
 
@@ -104,7 +106,10 @@ class Program:
     """
 
     def __init__(self, network: Network, catalog: Catalog, asked: Requests, fixed: Bools | None, startup: int) -> None:
-        self.network, self.catalog, self.fixed, self.n = network, catalog, fixed, len(asked.time)
+        self.network = network
+        self.catalog = catalog
+        self.fixed = fixed
+        self.n = len(asked.time)
         self._list_steps(asked, startup)
         reach = network.connectivity[:, asked.user]
         self._list_copies(asked, reach if fixed is None else reach & fixed[:, asked.file])
@@ -120,7 +125,8 @@ class Program:
         self.upper = np.concatenate([np.ones(self.n), reach.any(axis=0), np.ones(others)])  # a miss needs a link
 
     def _list_steps(self, asked: Requests, startup: int) -> None:
-        size, bitrate = self.catalog.size[asked.file], self.catalog.bitrate[asked.file]
+        size = self.catalog.size[asked.file]
+        bitrate = self.catalog.bitrate[asked.file]
         playing = playing_slots(size, bitrate).astype(float) + startup
         if self.n > _MOST_REQUESTS or playing.sum() > _MOST_SLOTS:
             raise ValueError(
@@ -145,14 +151,17 @@ class Program:
 
     def _constraints(self, rate: float) -> list[tuple[list[Any], Any]]:
         """Blocks of rows, and their limits. They are scaled to about 1, whatever the caller's units."""
-        network, steps = self.network, len(self.request)
-        each_request, each_step = sparse.eye_array(self.n), sparse.eye_array(steps)
+        network = self.network
+        steps = len(self.request)
+        each_request = sparse.eye_array(self.n)
+        each_step = sparse.eye_array(steps)
         pace = _entries(np.arange(steps), self.request, self.needed, (steps, self.n))
         slots, slot = np.unique(self.slot, return_inverse=True)
         load = _entries(slot, np.arange(steps), self.size, (len(slots), steps)) @ self.sent / rate
 
         cell, file = np.divmod(self.copies, self.catalog.files)
-        length, room = self.catalog.size[file], np.minimum(network.storage, self.catalog.volume)
+        length = self.catalog.size[file]
+        room = np.minimum(network.storage, self.catalog.volume)
         unit = np.where(room > 0, room, length.min(initial=1))
         volume = _entries(cell, np.arange(len(cell)), length / unit[cell], (len(room), len(cell)))
         return [
@@ -216,7 +225,8 @@ def _schedule_strictly(program: Program, chosen: Floats) -> Floats | None:
     """HiGHS lets a constraint slip by 1e-6, and ties decide satisfaction. So its choice is scheduled again."""
     from scipy.optimize import linprog
 
-    no_cost, whole = np.zeros(len(program.cost)), program.whole
+    no_cost = np.zeros(len(program.cost))
+    whole = program.whole
     bounds = np.column_stack([np.append(chosen, no_cost[whole:]), np.append(chosen, program.upper[whole:])])
     options = {"primal_feasibility_tolerance": 1e-10}
     result = linprog(no_cost, program.matrix, program.limit, bounds=bounds, options=options)

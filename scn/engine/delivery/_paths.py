@@ -84,17 +84,22 @@ class Paths(NamedTuple):
 
 def parents_copies(is_whole: Bools) -> Records:
     copies = np.zeros(len(is_whole), PARENTS_COPY)
-    copies["taken"], copies["ready"], copies["whole"] = is_whole, -np.inf, -LAST_SLOT
+    copies["taken"] = is_whole
+    copies["ready"] = -np.inf
+    copies["whole"] = -LAST_SLOT
     return copies
 
 
 @inlined
 def start_fetch(traffic: Traffic, paths: Paths, f: int, c: int, cell: int, has: float, feed: int, now: int) -> None:
     """Set flow f on its way, before it joins a group. It fills copy c in `cell`, which `has` so much; or is private."""
-    flow, trips = traffic.flows[f], paths.trips
+    flow = traffic.flows[f]
+    trips = paths.trips
     i = wide(flow.request)
     if feed >= SIDE_LINK:
-        trips.source[i], trips.side[i], ready = NEIGHBOUR, flow.volume - has, now + paths.feeds[feed].latency
+        trips.source[i] = NEIGHBOUR
+        trips.side[i] = flow.volume - has
+        ready = now + paths.feeds[feed].latency
     else:
         supplier = wide(paths.supplier[c] if has > 0 else paths.sources.in_parent[i])
         feed, at_parent = _ask_parent(traffic, paths, f, supplier, has, now)
@@ -108,34 +113,45 @@ def start_fetch(traffic: Traffic, paths: Paths, f: int, c: int, cell: int, has: 
 @inlined
 def _ask_parent(traffic: Traffic, paths: Paths, f: int, p: int, has: float, now: int) -> tuple[int, float]:
     """The feed of flow f from the parent's copy p, and when the parent can begin. With no parent, it is the origin."""
-    flow, ready = traffic.flows[f], float(now)
-    i, gate, is_part = wide(flow.request), NONE, False
+    flow = traffic.flows[f]
+    ready = float(now)
+    i = wide(flow.request)
+    gate = NONE
+    is_part = False
     paths.trips.source[i] = PARENT
     if p == NO_COPY:  # it passes through
         gate, ready = _ask_origin(traffic, paths, i, NO_COPY, flow.volume - has, now)
     elif p != COMPLETE:
-        copy, size = paths.parent[p], paths.file_size[paths.file[i]]
+        copy = paths.parent[p]
+        size = paths.file_size[paths.file[i]]
         if not copy.taken:
-            copy.taken, copy.ready, copy.whole = True, now, now
+            copy.taken = True
+            copy.ready = now
+            copy.whole = now
             if copy.has < size * (1 - DUST):
                 copy.gate, copy.ready = _ask_origin(traffic, paths, i, p, size - copy.has, now)
                 copy.whole = LAST_SLOT if copy.gate != NONE else math.floor(copy.ready)
-        gate, ready, is_part = wide(copy.gate), max(ready, copy.ready), flow.volume < size
+        gate = wide(copy.gate)
+        ready = max(ready, copy.ready)
+        is_part = flow.volume < size
     if gate == NONE:
         return BACKHAUL, ready
-    paths.holds[f].beside, paths.holds[gate].beside = paths.holds[gate].beside, f
+    paths.holds[f].beside = paths.holds[gate].beside
+    paths.holds[gate].beside = f
     return WAITING if is_part else BOTH_LINKS, ready  # a part could be anywhere in the file
 
 
 @inlined
 def _ask_origin(traffic: Traffic, paths: Paths, i: int, p: int, volume: float, now: int) -> tuple[int, float]:
     """The flow that fetches this for the parent, and when its first byte comes. An unlimited link needs no flow."""
-    paths.trips.source[i], paths.trips.origin[i] = ORIGIN, volume
+    paths.trips.source[i] = ORIGIN
+    paths.trips.origin[i] = volume
     link = paths.feeds[ORIGIN_LINK]
     if link.rate == np.inf:
         return NONE, now + link.latency
     gate = new_flow(traffic, i, volume, 1.0)
-    traffic.flows[gate].transfer, paths.holds[gate].beside = p + 1, NONE
+    traffic.flows[gate].transfer = p + 1
+    paths.holds[gate].beside = NONE
     _set_off(traffic, paths, gate, ORIGIN_LINK, math.floor(now + link.latency) - now)
     join(traffic, gate, GATE, 0, 0, 0.0)
     return gate, now + link.latency
@@ -144,18 +160,21 @@ def _ask_origin(traffic: Traffic, paths: Paths, i: int, p: int, volume: float, n
 @inlined
 def _set_off(traffic: Traffic, paths: Paths, f: int, feed: int, slots: int) -> None:
     """Give flow f its feed, at once or after so many slots."""
-    paths.holds[f].onward, paths.holds[f].on_clock = feed, slots > 0
+    paths.holds[f].onward = feed
+    paths.holds[f].on_clock = slots > 0
     traffic.flows[f].feed = WAITING if slots > 0 else feed
     if slots > 0:
         clock = new_flow(traffic, traffic.flows[f].request, float(slots), 1.0)
-        traffic.flows[clock].feed, traffic.flows[clock].transfer = CLOCK, f
+        traffic.flows[clock].feed = CLOCK
+        traffic.flows[clock].transfer = f
         join(traffic, clock, GATE, 0, 0, 0.0)
 
 
 @inlined
 def open_gates(traffic: Traffic, paths: Paths, now: int) -> None:
     """Let go of the flows behind every gate that is due."""
-    flows, holds = traffic.flows, paths.holds
+    flows = traffic.flows
+    holds = paths.holds
     while True:
         gate = _due_gate(traffic)
         if gate == NONE:
@@ -167,7 +186,8 @@ def open_gates(traffic: Traffic, paths: Paths, now: int) -> None:
         else:
             if flows[gate].transfer:  # the parent keeps this copy
                 copy = paths.parent[flows[gate].transfer - 1]
-                copy.gate, copy.whole = NONE, now
+                copy.gate = NONE
+                copy.whole = now
             f = wide(holds[gate].beside)
             while f != NONE:
                 holds[f].onward = BACKHAUL
@@ -220,7 +240,8 @@ def charge(paths: Paths, routes: Routes, group: Record, column: int, volume: flo
     elif routes.hops.shape[1] == 1:
         paths.loads[routes.hops[group.lane, 0].cell, column] += volume
     elif volume > 0:
-        hops, drawn = routes.hops[group.lane], 0.0
+        hops = routes.hops[group.lane]
+        drawn = 0.0
         for k in range(len(hops)):
             drawn += hops[k].drawn if hops[k].rate > 0 and not hops[k].holds else 0.0
         for k in range(len(hops)):
@@ -292,41 +313,54 @@ def _is_complete(state: Records, c: int) -> bool:
 @inlined
 def _nearest_neighbour(paths: Paths, state: Records, i: int, feed: int, cell: int) -> tuple[int, int]:
     """The side link of least latency from a complete copy to `cell`, and the cell that it leads to, if any."""
-    sources, chosen = paths.sources, cell
+    sources = paths.sources
+    chosen = cell
     for k in range(sources.first_offer[i], sources.last_offer[i]):
         offer = sources.offers[k]
         if (cell == _ANY_CELL or offer.receiver == cell) and _is_complete(state, offer.copy_number):
             link = SIDE_LINK + wide(offer.link)
             if feed < SIDE_LINK or paths.feeds[link].latency < paths.feeds[feed].latency:
-                feed, chosen = link, wide(offer.receiver)
+                feed = link
+                chosen = wide(offer.receiver)
     return feed, chosen
 
 
 @inlined
 def _route(paths: Paths, routes: Routes, offered: Records, state: Records, user: int, cell: int, all_send: bool) -> int:
     """The user's route over the one `cell`; or for a hit, over those that hold the file. It is made if need be."""
-    hops, following = routes.hops, paths.next_route
-    new, length = following[-1], 0  # it is written into the first spare row, which is kept only if no other matches
+    hops = routes.hops
+    following = paths.next_route
+    new = following[-1]  # it is written into the first spare row, which is kept only if no other matches
+    length = 0
     for k in range(hops.shape[1]):
         hops[new, k].rate = 0.0
     for k in range(hops.shape[1]):
-        own, holds = hops[user, k], cell == _ANY_CELL and _is_complete(state, offered[k])
+        own = hops[user, k]
+        holds = cell == _ANY_CELL and _is_complete(state, offered[k])
         if own.rate > 0 and (holds or own.cell == cell or (all_send and cell == _ANY_CELL)):
-            hop, length = hops[new, length], length + 1
-            hop.link, hop.rate, hop.cell, hop.backhaul, hop.holds = own.link, own.rate, own.cell, own.backhaul, holds
+            hop = hops[new, length]
+            length = length + 1
+            hop.link = own.link
+            hop.rate = own.rate
+            hop.cell = own.cell
+            hop.backhaul = own.backhaul
+            hop.holds = holds
     route = following[user]
     while route:
         if _is_same(hops, route, new):
             return route
         route = following[route]
-    following[new], following[user], following[-1] = following[user], new, new + 1
+    following[new] = following[user]
+    following[user] = new
+    following[-1] = new + 1
     return new
 
 
 @inlined
 def _is_same(hops: Records, one: int, other: int) -> bool:
     for k in range(hops.shape[1]):
-        a, b = hops[one, k], hops[other, k]
+        a = hops[one, k]
+        b = hops[other, k]
         if a.rate == 0 or b.rate == 0:
             return a.rate == b.rate
         if a.link != b.link or a.holds != b.holds:

@@ -62,8 +62,12 @@ def needed_and_on_time(demand: Demand, i: int, slot: Ints, received: Floats) -> 
 
 @inlined
 def begin_playback(flow: Record, demand: Demand, i: int) -> None:
-    flow.pace, flow.playback, flow.deadline = demand.bitrate[i] * ENOUGH, playback_start(demand, i), demand.deadline[i]
-    flow.punctual, flow.judged, flow.ahead = 0, demand.time[i], True
+    flow.pace = demand.bitrate[i] * ENOUGH
+    flow.playback = playback_start(demand, i)
+    flow.deadline = demand.deadline[i]
+    flow.punctual = 0
+    flow.judged = demand.time[i]
+    flow.ahead = True
 
 
 @inlined
@@ -75,12 +79,17 @@ def must_keep_pace(flow: Record) -> bool:
 @inlined
 def judge(flow: Record, received: float, rate: float, now: int, then: int) -> None:
     """Count the on-time slots from `now` to `then`, in each of which it receives `rate`."""
-    now, then = min(now, flow.deadline - 1), min(then, flow.deadline - 1)
+    now = min(now, flow.deadline - 1)
+    then = min(then, flow.deadline - 1)
     _count_up_to(flow, now)
     if now < then:
         # Its lead changes steadily, so it is on time in the first of these slots, or in the last, or all, or none.
-        lead, gain, slots = _lead(flow, received, now), rate - flow.pace, then - now
-        at_first, flow.ahead, flow.judged = lead + gain >= 0, lead + gain * slots >= 0, then
+        lead = _lead(flow, received, now)
+        gain = rate - flow.pace
+        slots = then - now
+        at_first = lead + gain >= 0
+        flow.ahead = lead + gain * slots >= 0
+        flow.judged = then
         if at_first == flow.ahead:
             flow.punctual += slots * at_first
         elif at_first:
@@ -94,7 +103,8 @@ def judge_short_slot(flow: Record, received: float, now: int) -> None:
     """The slot that has just ended brought less than its rate, since it reached the end of an incomplete copy."""
     if flow.ahead and now < flow.deadline and _lead(flow, received, now) < 0:
         _count_up_to(flow, now - 1)
-        flow.ahead, flow.judged = False, now
+        flow.ahead = False
+        flow.judged = now
 
 
 @inlined

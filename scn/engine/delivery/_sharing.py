@@ -21,7 +21,8 @@ POOLED, MAXMIN, LINK, ADMISSION = range(len(SHARING))
 SOURCES = ("holders", "all")
 
 # Under "link" each route is a lane. Under "admission" there are these two, and under any other rule only the first.
-ORDINARY, ADMITTED = 0, 1
+ORDINARY = 0
+ADMITTED = 1
 
 # A link over which a route is served, if its rate is above 0. `link` and `cell` are places in `Routes.sharers`.
 # `drawn` is what a transfer on this route takes from that cell's backhaul.
@@ -82,7 +83,8 @@ def pooled(groups: Records, busy: Ints, wireless: float, backhaul: float) -> Non
     fetch = min(air, backhaul / max(m, 1))
     for g in busy:
         group = groups[g]
-        group.air, group.fetch = air, fetch
+        group.air = air
+        group.fetch = fetch
         if group.feed != BACKHAUL:
             group.fetch = min(fetch if on_backhaul(group) else air, group.limit)
 
@@ -91,11 +93,14 @@ def pooled(groups: Records, busy: Ints, wireless: float, backhaul: float) -> Non
 def max_min(groups: Records, busy: Ints, wireless: float, backhaul: float) -> None:
     """As `pooled`, but what the requests that are level with their copies cannot use goes to the others."""
     pooled(groups, busy, wireless, backhaul)
-    taken, others, any_slower = 0.0, 0, False
+    taken = 0.0
+    others = 0
+    any_slower = False
     for g in busy:
         group = groups[g]
         if is_level(group):
-            taken, any_slower = taken + group.members * group.fetch, any_slower or group.fetch < group.air
+            taken = taken + group.members * group.fetch
+            any_slower = any_slower or group.fetch < group.air
         else:
             others += requests_in(group)
     for g in busy:
@@ -115,7 +120,8 @@ def by_link(groups: Records, busy: Ints, routes: Routes) -> None:
         group = groups[g]
         group.air = group.fetch = group.cached = own_fetch = 0.0
         for k in range(hops.shape[1]):
-            hop, leading = hops[group.lane, k], hops[group.leader, k]
+            hop = hops[group.lane, k]
+            leading = hops[group.leader, k]
             if hop.rate == 0:
                 continue
             air = hop.rate / sharers[hop.link]
@@ -157,20 +163,24 @@ def admitted_first(groups: Records, busy: Ints, wireless: float, backhaul: float
     The admitted are weighted by their reserved rates, so they are granted a multiple of those, and at least 1.
     """
     _, level, on_wire = _promised(groups, busy)
-    unhindered, others = 0.0, 0  # the reserved rates of the admitted who are not level; the rest who could be sent more
+    unhindered = 0.0  # the reserved rates of the admitted who are not level
+    others = 0  # the rest who could be sent more
     for g in busy:
         group = groups[g]
         if group.lane == ADMITTED and (group.stage == HIT or group.stage == BEHIND):
             unhindered += group.load.real
         elif group.leader == ORDINARY and (group.stage == HIT or group.stage == BEHIND):
             others += group.members
-    speed, left = backhaul / on_wire if on_wire else 1.0, wireless
+    speed = backhaul / on_wire if on_wire else 1.0
+    left = wireless
     if level:
         sent = min(backhaul * (level / on_wire), wireless - unhindered)
-        speed, left = sent / level, wireless - sent
+        speed = sent / level
+        left = wireless - sent
     for g in busy:
         group = groups[g]
-        group.air, group.fetch = 0.0, max(speed, 1.0) if group.leader == ADMITTED else 0.0
+        group.air = 0.0
+        group.fetch = max(speed, 1.0) if group.leader == ADMITTED else 0.0
         if group.lane == ADMITTED:
             group.air = max(left / unhindered, 1.0) if group.stage == HIT or group.stage == BEHIND else group.fetch
         elif group.leader == ORDINARY and others and not unhindered:
@@ -209,18 +219,23 @@ def find_routes(network: Network, user: Ints, held: Bools | None, source: str) -
     If that is not known before the loop, each user gets one route, over all its links.
     """
     links = links_of(network)
-    route, owner, holds = user, np.arange(network.users), np.zeros(links.cell.shape, bool)
+    route = user
+    owner = np.arange(network.users)
+    holds = np.zeros(links.cell.shape, bool)
     if network.most_links > 1 and held is not None:  # with one link, a request's stage says whether the cell holds it
         for byte in np.packbits(held, axis=1).T:  # number the distinct pairs of a user and a row of `held`
             route, patterns = pd.factorize(route * 256 + byte)
         sample = np.empty(len(patterns), np.int64)  # one request of each route
         sample[route] = np.arange(len(route))
-        owner, holds = user[sample], held[sample]
+        owner = user[sample]
+        holds = held[sample]
     sends = holds | ~holds.any(axis=1, keepdims=True) if source == "holders" else True
     hops = np.empty(holds.shape, HOP)
-    hops["cell"], hops["backhaul"] = links.cell[owner], network.backhaul[links.cell[owner]]
+    hops["cell"] = links.cell[owner]
+    hops["backhaul"] = network.backhaul[links.cell[owner]]
     hops["link"] = network.cells + owner[:, None] * links.cell.shape[1] + np.arange(links.cell.shape[1])
-    hops["rate"], hops["holds"] = links.rate[owner] * sends, holds
+    hops["rate"] = links.rate[owner] * sends
+    hops["holds"] = holds
     return route, Routes(hops, np.zeros(network.cells + links.cell.size, np.int64))
 
 

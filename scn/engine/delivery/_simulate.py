@@ -109,7 +109,8 @@ class Run:
         """
         if count("request", request, 0) >= len(self.requests):
             raise ValueError(f"request must be between 0 and {len(self.requests) - 1}, got {request}")
-        finish, time = self.requests["finish"].iloc[int(request)], self.requests["time"].iloc[int(request)]
+        finish = self.requests["finish"].iloc[int(request)]
+        time = self.requests["time"].iloc[int(request)]
         if pd.isna(finish):
             raise ValueError(f"request {request} is never served: its user has no link, or it has no backhaul")
         if finish - time > _LONGEST_TRACE:
@@ -182,7 +183,8 @@ def simulate(
 
     place = np.empty_like(order)  # where each given request stands in time order
     place[order] = np.arange(len(order))
-    finish, punctual = outcome.fates.finish[place], outcome.fates.punctual[place]
+    finish = outcome.fates.finish[place]
+    punctual = outcome.fates.punctual[place]
     served = finish != NEVER
     slots = np.where(served, finish - time, 1)
     table = pd.DataFrame(
@@ -208,7 +210,8 @@ def simulate(
         table["source"] = pd.Categorical.from_codes(codes, ["cell", "neighbour", "parent", "origin"])
         table["first_byte"] = pd.arrays.FloatingArray(first_byte, ~served)
         table["delay"] = pd.arrays.FloatingArray(slots + lag(outcome.trips)[place], ~served)
-        table["side"], table["origin"] = side, origin if network.parent else table["backhaul"]
+        table["side"] = side
+        table["origin"] = origin if network.parent else table["backhaul"]
     score = workload.score(outcome)
     return Run(
         table,
@@ -270,7 +273,8 @@ def _prepare(
     requests = workload.requests
     if checked is None and not has_tiers(network):
         return given, order, workload, holders(network, cache, requests)
-    seen, checked = seen_by_cells(network, requests), Changes.empty(0) if checked is None else checked
+    seen = seen_by_cells(network, requests)
+    checked = Changes.empty(0) if checked is None else checked
     copies = copies_of(network, seen, catalog.files, CellFiles.of_matrix(cache), checked)
     if has_tiers(network):
         copies = with_sources(network, catalog.size, requests, copies, missed=requests.take(slice(0)))

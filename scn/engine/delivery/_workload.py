@@ -97,7 +97,10 @@ class Workload:
         """
         if len(requests.time) > _MOST_REQUESTS:
             raise ValueError(f"requests holds {len(requests.time):,} rows; the limit is {_MOST_REQUESTS:,}")
-        self.catalog, self.requests, self.sharing, self.source = catalog, requests, sharing, source
+        self.catalog = catalog
+        self.requests = requests
+        self.sharing = sharing
+        self.source = source
         size, self._reach = parts or 2 * (catalog.size[requests.file],)
         self.demand = Demand.of(requests.time, size, catalog.bitrate[requests.file], startup)
         self._fetches_apart = fetches_apart
@@ -107,19 +110,24 @@ class Workload:
         """Under "link" with one link for each user, each cell is a pool, unless the network has distances."""
         check_sharing(network, self.sharing, self.source)
         self._has_distance = has_distance(network)
-        links, user = links_of(network), self.requests.user
+        links = links_of(network)
+        user = self.requests.user
         by_cell = self.sharing == "link" and network.most_links <= 1 and not self._has_distance
         pools = np.zeros(network.cells if by_cell else 1, POOL)
-        pools["rule"], pools["wireless"] = SHARING.index(self.sharing), network.total_wireless
+        pools["rule"] = SHARING.index(self.sharing)
+        pools["wireless"] = network.total_wireless
         pools["backhaul"] = network.backhaul if by_cell else network.total_backhaul
         pools["all_send"] = self.sharing == "link" and self.source == "all" and network.most_links > 1
-        pools["fetches_apart"], pools["now"] = self._fetches_apart, min(self.requests.time[0], 0)
+        pools["fetches_apart"] = self._fetches_apart
+        pools["now"] = min(self.requests.time[0], 0)
         pools["stop"] = LAST_SLOT
         start, order = group_by(links.cell[user, 0], len(pools)) if by_cell else ([0, len(user)], np.arange(len(user)))
-        pools["arrived"], pools["last_arrival"] = start[:-1], start[1:]
+        pools["arrived"] = start[:-1]
+        pools["last_arrival"] = start[1:]
         backhaul = network.backhaul[links.cell] if self.sharing == "link" else network.total_backhaul
         can_fetch = np.any((links.rate > 0) & (backhaul > 0), axis=1)[user]
-        self.network, self._pools = network, pools
+        self.network = network
+        self._pools = pools
         self._arrivals = Arrivals(order, np.zeros(len(user), np.int64), can_fetch, self._reach)
 
     def with_backhaul(self, total: float) -> "Workload":
@@ -140,15 +148,23 @@ class Workload:
         copies = held if isinstance(held, Copies) else Copies.complete(held)
         if len(copies.earlier):
             return self._serve_after(_backlog(copies.earlier, self.network, self.sharing), copies, ends)
-        n, network, arrivals, routes, lanes = len(copies.offered), self.network, self._arrivals, NO_ROUTES, 2
-        by_link, overlaps = self.sharing == "link", network.most_links > 1
+        n = len(copies.offered)
+        network = self.network
+        arrivals = self._arrivals
+        routes = NO_ROUTES
+        lanes = 2
+        by_link = self.sharing == "link"
+        overlaps = network.most_links > 1
         has_paths = self._has_distance or (by_link and overlaps and len(copies.file) > 0)
         if by_link:
             held_at_first = None if has_paths else copies.offered == COMPLETE
             route, routes = find_routes(network, self.requests.user, held_at_first, self.source)
             routes = with_spare_routes(routes, n) if has_paths and overlaps else routes
-            arrivals, lanes = arrivals._replace(lane=route), len(routes.hops)
-        pools, flows, paths = self._pools.copy(), n + (n if self._fetches_apart else min(n, len(copies.file))), None
+            arrivals = arrivals._replace(lane=route)
+            lanes = len(routes.hops)
+        pools = self._pools.copy()
+        flows = n + (n if self._fetches_apart else min(n, len(copies.file)))
+        paths = None
         if has_paths:
             wires = np.zeros(network.cells if by_link else 1, WIRE)
             wires["backhaul"] = network.backhaul if by_link else network.total_backhaul
@@ -180,7 +196,8 @@ class Workload:
 
     def _serve_after(self, backlog: Records, copies: Copies, ends: Sequence[int] | Ints) -> Outcome:
         """Each earlier fetch is a miss that comes before the requests, and whose own fate is left out."""
-        n, copies = len(backlog), copies._replace(earlier=backlog[:0])
+        n = len(backlog)
+        copies = copies._replace(earlier=backlog[:0])
         if not n:
             return self.serve(copies, ends)
         requests = Requests(backlog["time"], backlog["user"], np.zeros(n, np.int64)).followed_by(self.requests)
@@ -220,7 +237,8 @@ class Workload:
 
     def distances(self, outcome: Outcome, backhaul: float) -> Distances:
         """With no parent, all the volume of the `backhaul` came from the origin."""
-        trips, origin = outcome.trips, backhaul
+        trips = outcome.trips
+        origin = backhaul
         if trips and self.network.parent:
             origin = float(trips.origin.sum()) + outcome.origin_prefetch
         return distances(self.requests.time, outcome.fates, trips, origin)
@@ -244,7 +262,8 @@ def _queues(copies: Copies, pools: Records) -> Ints:
         pools["queue_end"] = len(queue)
         return queue
     start, order = group_by(copies.cell[queue], len(pools))
-    pools["queue_head"], pools["queue_end"] = start[:-1], start[1:]
+    pools["queue_head"] = start[:-1]
+    pools["queue_end"] = start[1:]
     return queue[order]
 
 

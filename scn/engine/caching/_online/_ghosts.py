@@ -46,7 +46,9 @@ def _move(queues: Queues, file: int, queue: int) -> None:
     state.queue = queue
 
 
-SMALL, MAIN, GHOST = 1, 2, 3
+SMALL = 1
+MAIN = 2
+GHOST = 3
 _FILLING, _RETURNING = range(2)
 
 
@@ -74,7 +76,8 @@ class S3Fifo(NamedTuple):
         return self.admitted[request.number]
 
     def evict(self, request: Request) -> int:
-        queues, main_share = self.queues, 0.9 * self.capacity
+        queues = self.queues
+        main_share = 0.9 * self.capacity
         self.state[_FILLING] = False
         while True:
             from_main = _occupied(queues, MAIN) and (queues.volume[MAIN] > main_share or not _occupied(queues, SMALL))
@@ -108,7 +111,10 @@ def s3fifo(trace: Trace) -> S3Fifo:
     return S3Fifo(Queues.empty(trace.files, 3), trace.limit, admitted, np.array([True, False]))
 
 
-T1, T2, B1, B2 = 1, 2, 3, 4  # cached and seen once, or more often; and the ghosts evicted from each
+T1 = 1  # cached, and seen once
+T2 = 2  # cached, and seen more often
+B1 = 3  # the ghosts evicted from T1
+B2 = 4  # and from T2
 
 
 class Arc(NamedTuple):
@@ -125,7 +131,9 @@ class Arc(NamedTuple):
         _move(self.queues, request.file, T2)
 
     def admit(self, request: Request) -> bool:
-        queues, volume, was = self.queues, self.queues.volume, self.queues.files[request.file].queue
+        queues = self.queues
+        volume = self.queues.volume
+        was = self.queues.files[request.file].queue
         if was == B1:
             self.target[0] = min(self.capacity, self.target[0] + request.size * _step(volume[B1], volume[B2]))
         elif was == B2:
@@ -136,20 +144,27 @@ class Arc(NamedTuple):
         return True
 
     def evict(self, request: Request) -> int:
-        queues, volume, was = self.queues, self.queues.volume, self.queues.files[request.file].queue
+        queues = self.queues
+        volume = self.queues.volume
+        was = self.queues.files[request.file].queue
         over = volume[T1] > self.target[0] or (was == B2 and volume[T1] == self.target[0])
         if was == NOWHERE and volume[T1] + request.size > self.capacity and _occupied(queues, T1):
-            queue, ghosts = T1, NOWHERE  # there is no room to remember it
+            queue = T1
+            ghosts = NOWHERE  # there is no room to remember it
         elif _occupied(queues, T1) and (over or not _occupied(queues, T2)):
-            queue, ghosts = T1, B1
+            queue = T1
+            ghosts = B1
         else:
-            queue, ghosts = T2, B2
+            queue = T2
+            ghosts = B2
         victim = _oldest(queues, queue)
         _move(queues, victim, ghosts)
         return victim
 
     def insert(self, request: Request) -> None:
-        queues, volume, is_new = self.queues, self.queues.volume, self.queues.files[request.file].queue == NOWHERE
+        queues = self.queues
+        volume = self.queues.volume
+        is_new = self.queues.files[request.file].queue == NOWHERE
         _move(queues, request.file, NOWHERE)
         queues.files[request.file].volume = request.size
         _move(queues, request.file, T1 if is_new else T2)

@@ -25,7 +25,8 @@ class _Counting(NamedTuple):
             if oldest == len(self.uses) or self.time[request.number] - self.used_at[oldest] <= self.inactive:
                 return NO_FILE
             remove(self.queue, oldest)
-            stored, self.uses[oldest] = self.uses[oldest] == self.needed, 0
+            stored = self.uses[oldest] == self.needed
+            self.uses[oldest] = 0
             if stored:
                 return oldest
 
@@ -46,7 +47,8 @@ class _Counting(NamedTuple):
         while True:
             oldest = wide(self.queue[-1].newer)
             remove(self.queue, oldest)
-            stored, self.uses[oldest] = self.uses[oldest] == self.needed, 0
+            stored = self.uses[oldest] == self.needed
+            self.uses[oldest] = 0
             if stored:
                 return oldest
 

@@ -23,7 +23,8 @@ def _rank(heap: Records, request: Request, priority: float, near: int) -> None:
 def _last_with(latest: Ints, count: float, request: Request) -> int:
     """The row that last reached this count of requests. Such files tend to go in that order, so it is a good hint."""
     kind = min(int(count), len(latest) - 1)
-    near, latest[kind] = latest[kind], request.file + 1
+    near = latest[kind]
+    latest[kind] = request.file + 1
     return near
 
 
@@ -83,7 +84,8 @@ class Gdsf(NamedTuple):
         _rank(self.heap, request, self.floor[0] + self.requests[request.file] / self.size[request.file], 0)
 
     def admit(self, request: Request) -> bool:
-        self.requests[request.file], self.size[request.file] = 1, request.size
+        self.requests[request.file] = 1
+        self.size[request.file] = request.size
         _rank(self.heap, request, self.floor[0] + 1 / self.size[request.file], _last_with(self.latest, 1.0, request))
         return True
 
@@ -138,4 +140,5 @@ def belady(trace: Trace) -> Belady:
 @compiled
 def _look_ahead(file: Codes, upcoming: Floats | Ints, wanted: Floats) -> None:
     for i in range(len(file) - 1, -1, -1):
-        wanted[i], upcoming[file[i]] = upcoming[file[i]], i
+        wanted[i] = upcoming[file[i]]
+        upcoming[file[i]] = i

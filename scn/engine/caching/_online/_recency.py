@@ -99,7 +99,8 @@ class Sieve(NamedTuple):
         self.marked[request.file] = True
 
     def evict(self, request: Request) -> int:
-        head, file = len(self.marked), self.hand[0]
+        head = len(self.marked)
+        file = self.hand[0]
         while file == head or self.marked[file]:
             if file != head:
                 self.marked[file] = False
@@ -124,10 +125,13 @@ class RandomEviction(NamedTuple):
     counts: Ints  # of the files cached, and of the draws used
 
     def evict(self, request: Request) -> int:
-        cached, draws = self.counts[0], self.counts[1]
+        cached = self.counts[0]
+        draws = self.counts[1]
         place = int(self.uniform[draws] * cached)
-        victim, self.cached[place] = self.cached[place], self.cached[cached - 1]
-        self.counts[0], self.counts[1] = cached - 1, draws + 1
+        victim = self.cached[place]
+        self.cached[place] = self.cached[cached - 1]
+        self.counts[0] = cached - 1
+        self.counts[1] = draws + 1
         return wide(victim)
 
     def insert(self, request: Request) -> None:
