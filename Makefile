@@ -1,4 +1,4 @@
-# make figures | paper | book | test | quick | bench | lab | conda | notebooks | clean. Each sets up what it needs first.
+# make figures | paper | book | test | test-outside | quick | bench | lab | conda | notebooks | clean. Each sets up what it needs first.
 PYTHON ?= python3
 JOBS ?= 2
 BIN := .venv/bin
@@ -6,13 +6,19 @@ READY := .venv/.ready
 
 NOTEBOOKS := $(sort $(wildcard notebooks/*/*.ipynb))
 STAMPS := $(NOTEBOOKS:notebooks/%.ipynb=build/made/%)
-SOURCES := $(shell find scn -name '*.py' -o -name '*.pyi')
-THESIS := scn/edge/% scn/cran/% scn/social/% scn/_radio/%
-CORE := $(filter-out $(THESIS),$(SOURCES))
-CORE_TESTS := tests/engine/network tests/engine/caching tests/engine/delivery
+SOURCES := $(shell find scn -type f -not -path '*/__pycache__/*')
+# What each group of notebooks loads, beside what all do. tests/check_figures.py holds them to it.
+USED_BY_ALL := __init__% model.py _support/% engine/% plots/% publish/%
+USED_BY_paper := paper/%
+USED_BY_practice := paper/% readers/% operations/% envs/%
+USED_BY_edge := edge/% _radio/% readers/%
+USED_BY_cran := cran/% _radio/% readers/%
+USED_BY_social := social/% readers/%
+sources_of = $(filter $(addprefix scn/,$(USED_BY_ALL) $(USED_BY_$(1))),$(SOURCES))
+CORE_TESTS := tests/test_model.py tests/engine/network tests/engine/caching tests/engine/delivery
 PDF_FLAG := $(if $(PDF),--pdf)
 
-.PHONY: figures paper figures-stamps paper-stamps book test quick lint bench lab conda notebooks pins clean FORCE
+.PHONY: figures paper figures-stamps paper-stamps book test test-queue test-core test-book test-outside quick lint bench lab conda notebooks pins clean FORCE
 .SECONDEXPANSION:
 
 figures paper: $(READY)
@@ -31,7 +37,7 @@ $(READY): requirements.txt pyproject.toml
 
 # A notebook's stamp depends on the files it wrote too, so deleting or overwriting one runs it again.
 # claims.csv is left out, since every notebook rewrites it. With PDF=1, a notebook last run without it runs again.
-build/made/%: notebooks/%.ipynb $(READY) $(CORE) $$(filter scn/$$(*D)/% $$(if $$(filter edge cran,$$(*D)),scn/_radio/%),$$(SOURCES)) \
+build/made/%: notebooks/%.ipynb $(READY) $$(call sources_of,$$(*D)) \
 		$(if $(wildcard figures/claims.csv),,FORCE) $$(if $$(PDF),$$(if $$(wildcard build/made/$$*.pdf),,FORCE))
 	@mkdir -p $(@D)
 	$(BIN)/scn figures $* --out figures $(PDF_FLAG) > $@.list
@@ -50,18 +56,29 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# The tests and the notebooks each keep one core busy, so they run side by side. The notebooks' output follows at the end.
-# Compiled code checks no bounds, so the core's tests then run once more with code that does.
-test: lint book
-	$(BIN)/pytest tests/check_book.py
+# The queue takes both cores. The other checks run beside it, one after another, and fill its waits.
+test: $(READY)
+	@$(MAKE) --no-print-directory --jobs=2 --keep-going test-queue lint test-core test-book
+
+# A notebook's cells must run in order in one worker, so work is handed out by file. The notebooks are longest, and go first.
+test-queue: $(READY)
 	rm -rf build/checked
-	SCN_FIGURES="$(CURDIR)/build/checked" $(BIN)/pytest -p no:cacheprovider --nbval --nbval-current-env \
-		notebooks tests/check_figures.py > build/nbval.log 2>&1 & nbval=$$!; \
-	trap 'kill $$nbval' INT TERM; failed=0; \
-	$(BIN)/pytest || failed=1; \
-	wait $$nbval || failed=1; \
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q $(CORE_TESTS) || failed=1; \
-	cat build/nbval.log; exit $$failed
+	SCN_FIGURES="$(CURDIR)/build/checked" $(BIN)/pytest -q -m "not outside" --nbval --nbval-current-env \
+		--numprocesses=$(JOBS) --dist=loadfile --no-loadscope-reorder notebooks tests $(addprefix --ignore=,$(CORE_TESTS))
+	SCN_FIGURES="$(CURDIR)/build/checked" $(BIN)/pytest -q tests/check_figures.py
+
+# Compiled code checks no bounds, so the core is tested with code that does.
+test-core: $(READY)
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -p no:cacheprovider $(CORE_TESTS)
+
+test-book: book
+	$(BIN)/pytest -q -p no:cacheprovider -m "not outside" tests/check_book.py
+
+# Real servers, a browser, the wheel and the example agent, each skipped if its program is missing. Then conda.
+test-outside: book
+	$(BIN)/pytest -q -m outside --numprocesses=$(JOBS) --dist=loadfile --no-loadscope-reorder tests tests/check_book.py
+	@if command -v micromamba > /dev/null; then $(MAKE) --no-print-directory conda; \
+	else echo "micromamba is not installed, so environment.yml is not tested"; fi
 
 quick: lint
 	$(BIN)/pytest -q -m "not slow" $(or $(ONLY),tests $(addprefix --ignore=tests/,edge cran social))

@@ -4,8 +4,8 @@ Read it from the top, or copy it and change it: it needs nothing else from scn. 
 same answers a thousand times as fast. Volumes are in Mbit, time is in slots, and rates are in Mbit a slot.
 
 >>> from scn import model
->>> model.run_point(requests=192, storage_ratio=0.25, repetitions=1, seed=0)["satisfaction"]
-0.0
+>>> model.run_point(requests=192, storage_ratio=0.25, repetitions=1, seed=0)["satisfaction"]  # 6 of the 192
+0.03125
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Checks the site that `make book` has built. `make test` runs this file by name, after the build."""
+"""Checks the site that `make book` has built. The Makefile runs this file by name, after the build."""
 
 import functools
 import io
@@ -147,6 +147,7 @@ def tab(chromium, site):
     assert faults == []
 
 
+@pytest.mark.outside
 def test_an_equation_is_typeset(tab):
     tab.goto(MODEL)
     fraction = tab.locator('math[display="block"] mfrac > *')
@@ -156,12 +157,14 @@ def test_an_equation_is_typeset(tab):
 
 
 @pytest.mark.parametrize("address", ["index.html", MODEL, "docs/gallery.html"])
+@pytest.mark.outside
 def test_figures_are_shown(tab, address):
     tab.goto(address)
     widths = tab.locator("article img").evaluate_all("all => all.map(img => Math.min(img.naturalWidth, img.width))")
     assert min(widths) > 100
 
 
+@pytest.mark.outside
 def test_search_finds_a_notebook_and_a_name(tab):
     tab.goto("index.html")
     tab.locator(".search-button-field:visible").click()
@@ -173,6 +176,7 @@ def test_search_finds_a_notebook_and_a_name(tab):
     assert "Algorithm 1" in tab.locator("article dd").inner_text()
 
 
+@pytest.mark.outside
 def test_search_quotes_the_text_and_not_the_menus(tab):
     tab.goto("search.html?q=backhaul")
     excerpt = tab.locator('ul.search li:has(a[href*="06_planning.html"]) .context').first.inner_text()
@@ -180,6 +184,7 @@ def test_search_quotes_the_text_and_not_the_menus(tab):
     assert "Light" not in excerpt and "Contents" not in excerpt
 
 
+@pytest.mark.outside
 def test_a_name_in_the_manual_leads_to_its_page(tab):
     tab.goto("docs/policies.html")
     tab.get_by_role("link", name="scn.rank", exact=True).first.click()
@@ -190,6 +195,7 @@ def test_a_name_in_the_manual_leads_to_its_page(tab):
 @pytest.mark.parametrize(
     "address", ["index.html", MODEL, "docs/claims.html", "reference/names/scn.cran.simulate_static_coverage.html"]
 )
+@pytest.mark.outside
 def test_pages_fit_a_phone(tab, address):
     tab.set_viewport_size({"width": 360, "height": 740})
     tab.goto(address)
@@ -197,6 +203,7 @@ def test_pages_fit_a_phone(tab, address):
     assert tab.locator("article").evaluate("article => article.scrollWidth") <= 360
 
 
+@pytest.mark.outside
 def test_a_phone_can_open_the_chapters(tab):
     tab.set_viewport_size({"width": 360, "height": 740})
     tab.goto("index.html")
@@ -206,6 +213,7 @@ def test_a_phone_can_open_the_chapters(tab):
     assert tab.locator("article h1").inner_text().startswith("Gallery")
 
 
+@pytest.mark.outside
 def test_a_notebook_downloads_from_its_page(tab):
     tab.goto(MODEL)
     with tab.expect_download() as started:
@@ -215,6 +223,7 @@ def test_a_notebook_downloads_from_its_page(tab):
 
 
 @pytest.mark.parametrize("address", ["index.html", MODEL, "docs/gallery.html"])
+@pytest.mark.outside
 def test_a_tap_enlarges_a_figure(tab, address):
     tab.set_viewport_size(PHONE)
     tab.goto(address)
@@ -232,6 +241,7 @@ def test_a_tap_enlarges_a_figure(tab, address):
 
 
 @pytest.mark.parametrize("address", ["index.html", MODEL, "docs/gallery.html"])
+@pytest.mark.outside
 def test_the_dark_theme_does_not_dim_figures(tab, address):
     def commonest_colour(figure):
         pixels = Image.open(io.BytesIO(figure.screenshot())).convert("RGB")
@@ -263,6 +273,7 @@ SCROLLING = """() => [...document.querySelectorAll("article *")]
         ("docs/claims.html", {"table"}),
     ],
 )
+@pytest.mark.outside
 def test_what_is_too_wide_says_that_it_scrolls(tab, address, kinds):
     tab.set_viewport_size(PHONE)
     tab.goto(address)
@@ -274,6 +285,7 @@ def test_what_is_too_wide_says_that_it_scrolls(tab, address, kinds):
 
 
 @pytest.mark.parametrize(("drawer", "name"), [("secondary", "Exercises"), ("primary", "The model: a network")])
+@pytest.mark.outside
 def test_choosing_a_section_closes_the_drawer(tab, drawer, name):
     tab.set_viewport_size(PHONE)
     tab.goto(MODEL)

@@ -82,14 +82,19 @@ def _on_first_call(function: Function, options: dict[str, Any]) -> Function:
     def call(*arguments: Any) -> Any:
         # A version would convert numbers to its own types, so those choose it. It refuses arrays of another type.
         kinds = tuple(map(type, arguments))
-        candidates = versions.setdefault(tuple(map(numba.typeof, arguments)) if tuple in kinds else kinds, [])
+        key = tuple(map(numba.typeof, arguments)) if tuple in kinds else kinds
+        candidates = versions.get(key, [])
         for version in candidates:
             try:
-                return version(*arguments)
+                result = version(*arguments)
             except TypeError:
                 continue
-        candidates.insert(0, _load_or_compile(function, options, tuple(map(numba.typeof, arguments))))
-        return candidates[0](*arguments)
+            if version is not candidates[0]:  # a refusal can take milliseconds, so the version in use goes first
+                versions[key] = [version, *(other for other in candidates if other is not version)]
+            return result
+        version = _load_or_compile(function, options, tuple(map(numba.typeof, arguments)))
+        versions[key] = [version, *candidates]
+        return version(*arguments)
 
     overload(call, options, strict=False)(lambda *_: function)  # so that compiled code can call it too
     return cast(Function, call)

@@ -14,6 +14,7 @@ EXAMPLE = Path(__file__).parents[2] / "examples/ppo.py"
 
 
 @pytest.mark.slow
+@pytest.mark.outside
 def test_ppo_learns_to_beat_lru_and_is_ranked_on_networks_of_other_sizes(tmp_path, monkeypatch):
     pytest.importorskip("stable_baselines3", reason="pip install -r examples/requirements.txt")
     monkeypatch.chdir(tmp_path)

@@ -211,3 +211,13 @@ def test_on_film_ratings_nothing_beats_pooling(data):
     assert rows.loc["pooling", "hit_ratio"] == pytest.approx(0.311, abs=0.001)
     assert rows.loc[[FILTERING, "pooling"], "hit_ratio_lead"].abs().max() < 0.2
     assert rows.loc["counting", "hit_ratio_lead_high"] < -3
+
+
+@pytest.mark.parametrize("options", [{"startup": 500}, {"latency": 3}, {"sharing": "maxmin"}])
+def test_learning_curves_serve_requests_as_a_sweep_does(options):
+    """With one taste for all, the known P is the sweep's."""
+    scenario = scn.Scenario(popularity="zipf", **options)
+    curves = paper.learning_curves(scenario, 50, repetitions=3).set_index("method")
+    swept = scn.sweep(scenario, "propcaching", 0.1, repetitions=3)["satisfaction"].mean()
+    assert curves["satisfaction"]["known P"] == pytest.approx(swept)
+    assert (swept > 0.9) == ("startup" in options)

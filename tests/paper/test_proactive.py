@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 import scn
@@ -32,3 +34,8 @@ def test_an_ingredient_that_cannot_act_gets_no_credit():
     one_cell = paper.daily_scenario(1, 1, REQUESTS, alive=40, size_law="fixed")
     parts = paper.sources_of_lead(one_cell, STORED, REQUESTS, ["lru"], **RUNS).set_index("source")["lead"]
     assert parts[["pooled statistics", "allowing for size", "prefetching"]].tolist() == [0, 0, 0] and parts["in all"]
+
+
+@pytest.mark.parametrize("option", [{"wireless": 5}, {"files": 9}, {"users": 8}, {"popularity": "zipf"}])
+def test_an_option_replaces_what_a_daily_scenario_would_derive(option):
+    assert paper.daily_scenario(4, 1, 8000, **option) == replace(paper.daily_scenario(4, 1, 8000), **option)

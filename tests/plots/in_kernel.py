@@ -1,4 +1,4 @@
-"""Run at the start of each kernel under nbval: checks every chart that a notebook hands to `Report.add`."""
+"""Run at the start of each kernel under nbval: checks each chart that a notebook hands in, and notes its imports."""
 
 
 def _check_charts():
@@ -11,21 +11,31 @@ def _check_charts():
     from scn.publish import Report
 
     drawn = runpy.run_path(str(Path(os.environ["PYTHONSTARTUP"]).with_name("drawn.py")))
-    create, add = Chart.__init__, Report.add
+    create, add, write = Chart.__init__, Report.add, Report.write
 
     def created(chart, *arguments, **options):
         create(chart, *arguments, **options)
         vars(chart.figure).setdefault("drawer", sys._getframe(1).f_code.co_name)
 
+    def note(report, name, text):
+        """For tests/check_figures.py."""
+        path = Path(os.environ["SCN_FIGURES"], report._group, name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+
     def added(report, name, item, *arguments, **options):
         if isinstance(item, Chart):
             drawer = item.figure.drawer
-            verdict = Path(os.environ["SCN_FIGURES"], report._group, f"{name}.drawn")  # for tests/check_figures.py
-            verdict.parent.mkdir(parents=True, exist_ok=True)
-            verdict.write_text("" if drawer in drawn["UNCHECKED"] else "\n".join(drawn["problems"](item, drawer)))
+            problems = ["unchecked"] if drawer in drawn["UNCHECKED"] else drawn["problems"](item, drawer)
+            note(report, f"{name}.drawn", "\n".join(problems))
         return add(report, name, item, *arguments, **options)
 
-    Chart.__init__, Report.add = created, added
+    def written(report):
+        files = [module.__file__ for name, module in sys.modules.items() if name.partition(".")[0] == "scn"]
+        note(report, f"{report._notebook}.loaded", "\n".join(files))
+        return write(report)
+
+    Chart.__init__, Report.add, Report.write = created, added, written
 
 
 _check_charts()

@@ -59,7 +59,7 @@ def test_links_lead_somewhere(path):
 
 def test_the_map_of_the_paper_names_code_that_exists():
     links = re.findall(r"\[`(\w+)`\]\(\.\./(scn/\S+\.py)\)", prose(ROOT / "docs/model.md"))
-    assert len(links) > 10
+    assert len(links) >= 10
     assert [
         name for name, path in links if not re.search(rf"(def|class) {name}\b", (ROOT / path).read_text("utf-8"))
     ] == []

@@ -16,14 +16,15 @@ def is_solution(cell):
 
 @pytest.mark.slow
 def test_nbval_fails_when_the_model_is_altered(tmp_path):
-    notebook = nbformat.read(ROOT / "notebooks/paper/01_model.ipynb", 4)
-    patch = "import scn.engine.caching._placement as p\np.popular_first = lambda score: score.argsort(axis=1)\n"
+    notebook = nbformat.read(ROOT / "notebooks/index.ipynb", 4)
+    patch = "import scn.engine.caching._placement as p\np.popular_first = lambda score: score.argsort()\n"
     first = next(cell for cell in notebook.cells if cell.cell_type == "code")
     first.source = patch + first.source  # PropCaching now stores the least popular files
     nbformat.write(notebook, tmp_path / "altered.ipynb")
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "altered.ipynb"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
-    assert result.returncode == 1 and "Cell outputs differ" in result.stdout and "passed" in result.stdout
+    assert "1 failed, 1 passed" in result.stdout and "Cell outputs differ" in result.stdout
+    assert "caused an exception" not in result.stdout
 
 
 @pytest.mark.parametrize(
@@ -39,18 +40,22 @@ def test_notebooks_are_committed_executed_and_clean(path):
     assert path.stat().st_size < 1_000_000
 
 
-@pytest.mark.slow
+def undefined_names(code):
+    command = [sys.executable, "-m", "ruff", "check", "--isolated", "--select=F821", "--output-format=json", "-"]
+    found = subprocess.run(command, input=code, capture_output=True, text=True, check=False)
+    return [problem["message"] for problem in json.loads(found.stdout)]
+
+
 @pytest.mark.parametrize(
     "path",
     [p for p in sorted(ROOT.glob("notebooks/[!.]*/*.ipynb")) if b'"# Solution' in p.read_bytes()],
     ids=lambda p: p.stem,
 )
-def test_each_solution_runs_alone(path, tmp_path, monkeypatch):
-    """After the parameters and the imports, and nothing else."""
-    monkeypatch.chdir(tmp_path)
+def test_each_solution_needs_only_the_first_two_cells(path):
+    """nbval runs the solutions, but after all the other cells."""
     cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
     solutions = [cell.source for cell in cells if is_solution(cell)]
-    assert solutions
+    assert solutions and undefined_names(f"{cells[0].source}\nscn.sweep")
     for solution in solutions:
         assert solution.startswith("# Solution\n"), "JupyterLab shows a folded cell's first line"
-        exec("\n".join([cells[0].source, cells[1].source, solution]), {})
+        assert undefined_names("\n".join([cells[0].source, cells[1].source, solution])) == []

@@ -95,6 +95,7 @@ def test_imports_are_light():
 
 
 @pytest.mark.slow
+@pytest.mark.outside
 @pytest.mark.skipif(os.name != "posix", reason="uses POSIX paths and permissions")
 def test_a_wheel_works_read_only_under_a_path_with_spaces(tmp_path):
     def run(*command):

@@ -14,10 +14,23 @@ import scn
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture
-def package(tmp_path):
-    scn.generate_log(scn.Scenario(popularity="zipf"), 400).to_csv(tmp_path / "log.csv", index=False)
-    return shutil.copytree(Path(scn.__file__).parent, tmp_path / "scn", ignore=shutil.ignore_patterns("numba-*"))
+@pytest.fixture(scope="module")
+def package(tmp_path_factory):
+    """With both additions, so that the delivery loop is compiled only once."""
+    folder = tmp_path_factory.mktemp("walkthroughs")
+    scn.generate_log(scn.Scenario(popularity="zipf"), 400).to_csv(folder / "log.csv", index=False)
+    package = shutil.copytree(Path(scn.__file__).parent, folder / "scn", ignore=shutil.ignore_patterns("numba-*"))
+
+    code, entry, _ = blocks("Adding a policy")
+    (package / "engine/caching/_online/_newest.py").write_text(code)
+    apply(entry, package / "engine/caching/_table.py")
+
+    code, *diffs, _ = blocks("Adding a sharing rule")
+    sharing = package / "engine/delivery/_sharing.py"
+    sharing.write_text(f"{sharing.read_text('utf-8')}\n\n{code}", "utf-8")
+    for diff in diffs:
+        apply(diff, sharing)
+    return package
 
 
 def blocks(heading):
@@ -38,9 +51,7 @@ def run(script, package):
 
 
 def test_the_new_policy_works_everywhere(package):
-    code, entry, trial = blocks("Adding a policy")
-    (package / "engine/caching/_online/_newest.py").write_text(code)
-    apply(entry, package / "engine/caching/_table.py")
+    *_, trial = blocks("Adding a policy")
     elsewhere = """
 import scn.cli
 table = scn.sweep(scn.Scenario(), {str(s): scn.Online("lifo", share=s) for s in (0, 0.5)}, 0.5, 192, 2)
@@ -54,11 +65,7 @@ scn.cli.main(["compare", "--help"])
 
 
 def test_the_new_sharing_rule_works_everywhere(package):
-    code, *diffs, trial = blocks("Adding a sharing rule")
-    sharing = package / "engine/delivery/_sharing.py"
-    sharing.write_text(f"{sharing.read_text('utf-8')}\n\n{code}", "utf-8")
-    for diff in diffs:
-        apply(diff, sharing)
+    *_, trial = blocks("Adding a sharing rule")
     elsewhere = """
 import scn.cli
 for fill in ("free", "paid"):

@@ -19,7 +19,7 @@ from scn.cli import main
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 PATIENCE = 240_000  # milliseconds: the kernel may have to compile
 RED = '[data-mime-type="application/vnd.jupyter.stderr"]'
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(BROWSER is None, reason="no Chromium on PATH")]
+pytestmark = [pytest.mark.slow, pytest.mark.outside, pytest.mark.skipif(BROWSER is None, reason="no Chromium on PATH")]
 
 
 @contextlib.contextmanager

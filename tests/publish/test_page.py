@@ -11,7 +11,7 @@ import scn
 from scn.cli import main
 from tests.publish.test_in_jupyterlab import BROWSER
 
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(BROWSER is None, reason="no Chromium on PATH")]
+pytestmark = [pytest.mark.slow, pytest.mark.outside, pytest.mark.skipif(BROWSER is None, reason="no Chromium on PATH")]
 
 MARKUP = ["<script>document.title='ran'</script>", "<img src=x>", "</table><u>&amp; {{ 7*7 }}", "long" * 60]
 

@@ -51,6 +51,7 @@ def test_the_log_format_is_the_recommended_one(name):
 
 
 @pytest.mark.slow
+@pytest.mark.outside
 def test_a_server_is_stopped_after_an_error(name):
     server = SERVERS[name](2**22)
     with socket.create_server((HOST, 0)) as origin, pytest.raises(KeyError), server.running(origin.getsockname()[1], 0):
@@ -61,6 +62,7 @@ def test_a_server_is_stopped_after_an_error(name):
 
 
 @pytest.mark.slow
+@pytest.mark.outside
 def test_a_server_that_cannot_start_says_why(name):
     server = SERVERS[name](2**22, nonsense="on")
     with (

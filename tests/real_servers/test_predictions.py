@@ -9,7 +9,7 @@ import scn
 from tests.real_servers import trials
 from tests.real_servers.servers import SERVERS
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.outside]
 
 each_traffic = pytest.mark.parametrize("kind", ["mixed", "videos"])
 

@@ -19,7 +19,7 @@ from tests.real_servers.replay import ask_all
 from tests.real_servers.servers import Nginx
 
 MISSING = Nginx.missing() or ("" if shutil.which("curl") else "curl is not installed")
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(bool(MISSING), reason=MISSING)]
+pytestmark = [pytest.mark.slow, pytest.mark.outside, pytest.mark.skipif(bool(MISSING), reason=MISSING)]
 
 DAY, HOUR = 86_400, 3600
 STORAGE, WINDOW, SERVER = 10 * 2**20, "02:00-06:00", "nginx inactive=7d"

@@ -9,7 +9,7 @@ from tests.real_servers import traffic
 from tests.real_servers.replay import replay
 from tests.real_servers.servers import PASTED
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.outside]
 
 HEADERS = {"Cache-Control": traffic.LASTING}
 QUERIES = ["?utm_source={}", "?gclid={}&utm_medium=a", "?utm_term={}&v=2", "?v=2&utm_a=b&gclid={}", "?v=2", "", ""]

@@ -103,23 +103,32 @@ def test_first_runs_at_once_leave_a_sound_cache(start, tmp_path):
     assert len(list(tmp_path.rglob("*.nbc"))) == 2
 
 
-LATE_START = """
-import pandas as pd, pickle, scn, sys
-arguments = scn.Network([[8]], 3.5, 8), scn.Catalog([8], 4), pd.DataFrame({"time": [0], "user": 0, "file": 0}), [[0]]
-paid = pd.DataFrame({"time": [0], "cell": 0, "file": 0, "action": "store"})
-pickle.dump([scn.simulate(*arguments, changes=changes).on_time for changes in (None, paid)], sys.stdout.buffer)
-"""
-
-
 @pytest.mark.slow
-def test_editing_a_helper_in_another_file_leaves_no_stale_code(tmp_path):
-    def on_time():
-        return pickle.loads(subprocess.check_output([sys.executable, "-c", LATE_START], cwd=tmp_path))
+def test_an_edit_recompiles_the_loops_that_could_use_it_and_no_others(tmp_path):
+    package = shutil.copytree(Path(scn.__file__).parent, tmp_path / "scn", ignore=shutil.ignore_patterns("numba-*"))
+    helper, loop = SOURCE.split("@compiled")
+    (package / "engine/network/_helper.py").write_text(helper)
+    imports = "from scn._support import compiled\nfrom scn.engine.network._helper import twice\n"
+    (package / "engine/caching/_online/_own.py").write_text(f"{imports}@compiled{loop}")
 
-    qoe = shutil.copytree(Path(scn.__file__).parent, tmp_path / "scn") / "engine/delivery/_qoe.py"
-    assert on_time() == [0, 0]
-    qoe.write_text(qoe.read_text("utf-8").replace("+ demand.startup\n", "+ demand.startup + 1\n"), "utf-8")
-    assert on_time() == [1 / 3, 1 / 3]
+    def run():
+        code = "from scn.engine.caching._online._own import loop; print(loop(3))"
+        answer = int(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path))
+        return answer, len(list(package.rglob("*.nbc")))
+
+    assert run() == (6, 1)
+    (package / "engine/network/_helper.py").write_text(helper.replace("2 * x", "3 * x"))
+    assert run() == (9, 2)
+    (package / "engine/experiments/_unused.py").touch()
+    assert run() == (9, 2)
+
+
+def test_a_copy_for_a_worker_has_the_same_types():
+    """Or the worker would compile the delivery loop once more."""
+    draw = scn.Scenario().draw()
+    network, catalog = pickle.loads(pickle.dumps((draw.network, draw.catalog)))
+    assert numba.typeof(catalog.size) == numba.typeof(draw.catalog.size)
+    assert numba.typeof(network.latency) == numba.typeof(draw.network.latency)
 
 
 def on_a_terminal(folder, code, **variables):

@@ -4,7 +4,7 @@ import copy
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -102,6 +102,9 @@ class Network:
             latency=frozen(latency), neighbours=side_rates, neighbour_latency=side_latencies, parent=parent
         )
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        _restore(self, state)
+
     @property
     def cells(self) -> int:
         """M, the number of cells."""
@@ -153,6 +156,14 @@ class Network:
         if self.total_backhaul == 0:
             return np.full(self.cells, 1 / self.cells)
         return self.backhaul / self.total_backhaul
+
+
+def _restore(target: object, state: dict[str, Any]) -> None:
+    """A pickled array comes back writable. To numba that is another type, for which every loop is compiled again."""
+    vars(target).update(state)
+    for value in state.values():
+        if isinstance(value, np.ndarray):
+            frozen(value)
 
 
 def _latencies(name: str, value: ArrayLike) -> Floats:
@@ -270,6 +281,9 @@ class Catalog:
             size=frozen(one_each("size", size, len(listed), "files")),
             bitrate=frozen(one_each("bitrate", bitrate, len(listed), "files")),
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        _restore(self, state)
 
     @property
     def files(self) -> int:
