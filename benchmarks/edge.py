@@ -36,17 +36,17 @@ def run() -> Iterator[Result]:
     for name, coverage in {"Poisson": edge.disc_coverage(6), "SINR": edge.sinr_coverage(0.1)}.items():
         for capacity in (1000, 300_000):
             time = seconds(partial(edge.geographic_placement, popularity, coverage, capacity))
-            yield Result(f"geographic: a million files, K = {capacity:,}, {name} coverage", time, "CPU-s", at_most=2)
+            yield Result(f"geographic: a million files, K = {capacity:,}, {name} coverage", time, "CPU-s")
 
     layout, requests = torus(300, 3, 0, 50_000), 4_000_000
     region = rng.choice(len(layout.regions), requests, p=layout.share)
     file = rng.choice(10_000, requests, p=scn.zipf(10_000, 0.78))
     for name, policy, q in [("One", "one", 1), ("All", "all", 1), ("q-All", "all", 0.3), ("lazy", "lazy", 1)]:
         time = seconds(partial(edge.multi_lru, layout.regions, region, file, 100, policy, q=q, rng=0))
-        yield Result(f"multi-LRU {name}: 300 stations, 10,000 files", requests / time / 1e6, "M req/s", at_least=3)
+        yield Result(f"multi-LRU {name}: 300 stations, 10,000 files", requests / time / 1e6, "M req/s")
 
-    yield Result("recommend: 10,000 items, 20 related each", seconds(recommender(10_000, 20)), "CPU-s", at_most=1)
-    yield Result("recommend: 10,000 items, dense", seconds(recommender(10_000, None), 2), "CPU-s", at_most=10)
+    yield Result("recommend: 10,000 items, 20 related each", seconds(recommender(10_000, 20)), "CPU-s")
+    yield Result("recommend: 10,000 items, dense", seconds(recommender(10_000, None), 2), "CPU-s")
     yield Result("recommend: 100,000 items, 20 related each", seconds(recommender(100_000, 20), 1), "CPU-s")
     memory = peak_gigabytes("from benchmarks.edge import recommender; recommender(100_000, 20)()")
     yield Result("recommend: 100,000 items, peak memory of the process", memory, "GB", at_most=2)
@@ -58,7 +58,7 @@ def run() -> Iterator[Result]:
 
     layout = torus(20, 4, 0)
     price = partial(edge.best_price, layout.regions, 2000 * np.outer(layout.share, scn.zipf(100, 0.6)), 1, capacity=100)
-    yield Result("best_price: exact, 20 stations, 100 files", seconds(price, 2), "CPU-s", at_most=10)
+    yield Result("best_price: exact, 20 stations, 100 files", seconds(price, 2), "CPU-s")
 
     gaps, times = [], []
     for seed in range(5):  # each station's share of the area makes 100 requests
@@ -67,5 +67,5 @@ def run() -> Iterator[Result]:
         solve = partial(edge.lease, layout.regions, demand, 1, capacity=10, price=1, method="heuristic")
         gaps.append(100 * solve().gap)
         times.append(seconds(solve, 2))
-    yield Result("lease: 20 stations, 100 files, gap to the bound, worst of 5", max(gaps), "%", at_most=5)
-    yield Result("lease: the heuristic and its bound, worst of 5", max(times), "CPU-s", at_most=1)
+    yield Result("lease: 20 stations, 100 files, gap to the bound, worst of 5", max(gaps), "%")
+    yield Result("lease: the heuristic and its bound, worst of 5", max(times), "CPU-s")

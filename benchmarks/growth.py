@@ -1,10 +1,10 @@
-"""Time and peak memory at ten times the size of the other benchmarks. It needs about 8 GB, and 3 GB of disk."""
+"""Time and peak memory at ten times the size. It needs about 4 GB, and 1 GB of disk."""
 
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measure import Result, in_fresh_process, peak_gigabytes
+from benchmarks.measure import Result, in_fresh_process
 from benchmarks.reading import write_csv, write_weblog
 
 _SET_UP = "import numpy as np, scn\nfrom benchmarks.measure import seconds\nfrom benchmarks.scale import long_run\n"
@@ -12,8 +12,8 @@ _ZIPF = "files = np.tile(np.random.default_rng(0).choice(10**6, 5 * 10**6, p=scn
 _CASES = {
     "replay, LRU: 5 to 50 M requests": _ZIPF + "work = lambda: scn.replay(files, 'lru', 10_000)",
     "simulate: 1 to 10 M requests": "work = long_run({k} * 10**6, 'pooled')",
-    "sweep: 32,000 to 320,000 runs": "loads = range(64, 2049, 64)\n"
-    "work = lambda: scn.sweep(scn.Scenario(), requests=loads, repetitions={k}00)",
+    "sweep: 8,000 to 80,000 runs": "loads = range(64, 2049, 64)\n"
+    "work = lambda: scn.sweep(scn.Scenario(), requests=loads, repetitions={k} * 25)",
 }
 
 
@@ -32,11 +32,11 @@ def _growth(name: str, small: tuple[float, float], large: tuple[float, float]) -
 def run() -> Iterator[Result]:
     for name, code in _CASES.items():
         if "sweep" in name:
-            yield from _growth(name, _measure(code.format(k=1), 3), _measure(code.format(k=10), 1))
+            yield from _growth(name, _measure(code.format(k=1), 2), _measure(code.format(k=10), 1))
         else:  # ten short calls last as long as one long one, and so meet as many of the machine's slow spells
-            yield from _growth(name, _measure(code.format(k=1), 3, 10), _measure(code.format(k=10), 3))
+            yield from _growth(name, _measure(code.format(k=1), 2, 10), _measure(code.format(k=10), 2))
     writers = {
-        "CSV: 10 to 100 M rows": lambda path, weeks: write_csv(path, 10**7, False, weeks),
+        "CSV: 3 to 30 M rows": lambda path, weeks: write_csv(path, 3 * 10**6, False, weeks),
         "Common Log Format: 1 to 10 M lines": lambda path, weeks: write_weblog(path, 10**6, weeks),
     }
     with tempfile.TemporaryDirectory() as folder:
@@ -44,8 +44,7 @@ def run() -> Iterator[Result]:
             measured = []
             for weeks in (1, 10):
                 write(path := Path(folder, "log"), weeks)
-                measured.append(_measure(f"work = lambda: scn.read_requests({str(path)!r})", 2))
+                measured.append(_measure(f"work = lambda: scn.read_requests({str(path)!r})", 2 if weeks == 1 else 1))
             yield from _growth(name, *measured)
-        # The last log that was written, read once in a process of its own
-        memory = peak_gigabytes(f"import scn; scn.read_requests({str(path)!r})")
+        _, memory = measured[-1]
         yield Result("Common Log Format, 10 M lines: peak memory of the process", memory, "GB", at_most=1.5)

@@ -1,6 +1,5 @@
 """The test bench: the environment's steps, and `scn rank`."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -23,11 +22,10 @@ def run() -> Iterator[Result]:
             for action in actions:
                 env.step(action)
 
-    yield Result("the environment at Table I's size, resets included", 50 * 16 / seconds(episodes), "steps/s", 2000)
+    yield Result("the environment at Table I's size, resets included", 50 * 16 / seconds(episodes), "steps/s")
 
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "scn", "rank", "--out", folder, "--jobs", "2"]
-        for name in ("compiling included", "once compiled"):
-            start = time.perf_counter()
-            subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": folder}, check=True, capture_output=True)
-            yield Result(f"scn rank on two cores, {name}", time.perf_counter() - start, "s wall", at_most=120)
+        start = time.perf_counter()
+        subprocess.run(command, check=True, capture_output=True)
+        yield Result("scn rank on two cores", time.perf_counter() - start, "s wall")

@@ -11,11 +11,18 @@ from typing import Any
 
 @dataclass
 class Result:
+    """Only memory and ratios may have a target. An absolute time says as much about the machine as about scn."""
+
     name: str
     value: float
     unit: str
     at_least: float = -math.inf
     at_most: float = math.inf
+
+    def __post_init__(self) -> None:
+        has_target = math.isfinite(self.at_least) or math.isfinite(self.at_most)
+        if has_target and self.unit != "GB" and not self.unit.startswith("x"):
+            raise ValueError(f"{self.name}: a figure in {self.unit!r} cannot have a target")
 
     @property
     def met(self) -> bool:
@@ -39,7 +46,7 @@ def seconds(work: Callable[[], Any], repeats: int = 3, clock: Callable[[], float
     return min(times)
 
 
-def in_turns(works: Sequence[Callable[[], Any]], repeats: int = 8) -> list[float]:
+def in_turns(works: Sequence[Callable[[], Any]], repeats: int = 3) -> list[float]:
     """The least CPU time of each. They take turns, so that a slow spell of the machine falls on all alike."""
     rounds = [[seconds(work, 1) for work in works] for _ in range(repeats)]
     return [min(times) for times in zip(*rounds, strict=True)]

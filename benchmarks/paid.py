@@ -56,7 +56,7 @@ def run() -> Iterator[Result]:
 
     log = large_log()
     time = seconds(partial(scn.compare, log, ["central"], [0.01], cells=64), 1)
-    yield Result("central: scn.compare on 5 M requests, 1 M files and 64 cells", time, "CPU-s", at_most=60)
+    yield Result("central: scn.compare on 5 M requests, 1 M files and 64 cells", time, "CPU-s")
 
 
 def large_log(requests: int = 5_000_000, files: int = 1_000_000) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Two workers against one, by the wall clock, and what a task costs Dask's scheduler."""
+"""Two workers against one, and what a task costs Dask's scheduler. There is no target: a shared core decides these."""
 
 import time
 from collections.abc import Iterator
@@ -17,12 +17,13 @@ LOADS = range(64, 2049, 64)
 def run() -> Iterator[Result]:
     sweep = partial(scn.sweep, scn.Scenario(), requests=LOADS)
     wall = partial(seconds, repeats=1, clock=time.perf_counter)
-    repetitions = round(100 * 36 / seconds(sweep, 2))  # so that one worker needs over 30 s
+    repetitions = 200
+    sweep(repetitions=1)  # compile
     long = partial(sweep, repetitions=repetitions)
     one = wall(long)
-    yield Result(f"one worker, {320 * repetitions:,} simulations", one, "s", at_least=30)
+    yield Result(f"one worker, {320 * repetitions:,} simulations", one, "s")
     yield Result(
-        "joblib: two workers against one, starting them included", one / wall(partial(long, jobs=2)), "x faster", 1.4
+        "joblib: two workers against one, starting them included", one / wall(partial(long, jobs=2)), "x faster"
     )
 
     times = {}
@@ -36,7 +37,7 @@ def run() -> Iterator[Result]:
             times[workers] = wall(partial(long, client=client))
             if workers == 2:  # the scheduler and the client live in this process, so its CPU time counts both
                 cost = seconds(partial(sweep, requests=range(1, 501), repetitions=4, client=client), 1) / 2000
-    yield Result(f"Dask: two workers against one, which takes {times[1]:.0f} s", times[1] / times[2], "x faster", 1.6)
+    yield Result(f"Dask: two workers against one, which takes {times[1]:.0f} s", times[1] / times[2], "x faster")
     yield Result("Dask: two workers against one process without Dask", one / times[2], "x faster")
     task = times[1] / len(cut(list(LOADS), np.zeros((len(LOADS), repetitions), bool)))
     yield Result("Dask: scheduler and client, for each of 2,000 tiny tasks", cost * 1e3, "CPU-ms")

@@ -33,5 +33,5 @@ def run() -> Iterator[Result]:
                 words = ["prefill", str(log), "--storage", "50GB", "--backhaul", "400Mbit/s", "--out", folder, *flags]
                 (time,), memory = in_fresh_process(COMMAND.format(words=words))
                 title = " ".join([f"1 M requests over {days} days", *flags])
-                yield Result(title, float(time), "CPU-s", at_most=30)
+                yield Result(title, float(time), "CPU-s")
                 yield Result(title, memory, "GB", at_most=1)

@@ -42,7 +42,7 @@ def run() -> Iterator[Result]:
             times = {power: seconds(partial(peer, name, path, power, answers), 1) for power in HASHPOWERS}
             best = min(times, key=times.__getitem__)
             call = partial(scn.replay, files, policy, CAPACITY)
-            theirs, ours = in_turns([partial(peer, name, path, best, answers), call])
+            theirs, ours = in_turns([partial(peer, name, path, best, answers), call], 4)
             if abs(call().mean() - answers[0]) > 0.01:
                 raise AssertionError(f"{policy}: hit ratios {call().mean()} and {answers[0]} differ")
             speeds = (

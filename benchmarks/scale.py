@@ -17,7 +17,7 @@ def long_run(requests: int, sharing: str) -> partial[Any]:
 
 def run() -> Iterator[Result]:
     for sharing in ("pooled", "maxmin", "link"):
-        small, large = (seconds(long_run(requests, sharing), 5) for requests in (100_000, 1_000_000))
+        small, large = (seconds(long_run(requests, sharing), 3) for requests in (100_000, 1_000_000))
         yield Result(f"{sharing}: a million requests", large, "CPU-s")
         yield Result(f"{sharing}: against a tenth as many", large / small, "x time", at_most=15)
         code = f"from benchmarks.scale import long_run; long_run(1_000_000, {sharing!r})()"

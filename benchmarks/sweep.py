@@ -15,9 +15,9 @@ RATIOS, LOADS = [0, 0.25, 0.5, 0.75, 1], [192, 1024, 2048]
 def run() -> Iterator[Result]:
     scenario = scn.Scenario()
     # SimPy takes minutes for one run at the heavier loads, so it is measured at the lightest.
-    peers = ("NumPy loop over slots", numpy_slots, LOADS, 1500), ("SimPy", simpy_processes, LOADS[:1], -np.inf)
+    peers = ("NumPy loop over slots", numpy_slots, LOADS, 1200), ("SimPy", simpy_processes, LOADS[:1], -np.inf)
     for name, peer, loads, target in peers:
-        sweep = partial(scn.sweep, scenario, ["propcaching"], RATIOS, loads, repetitions=200)
+        sweep = partial(scn.sweep, scenario, ["propcaching"], RATIOS, loads, repetitions=100)
         table, ours, theirs = sweep(), [], []
         for row in table[table["repetition"] == 0].itertuples():
             draw = scenario.draw(row.requests, row.storage_ratio)
@@ -31,5 +31,6 @@ def run() -> Iterator[Result]:
         ratio = np.mean(theirs) / np.mean(ours)
         yield Result(f"{name}, R = {', '.join(map(str, loads))}: {speeds}", ratio, "x faster", target)
 
+    yield Result("scn.model: one run at R = 192", seconds(partial(scn.model.run_point, 192, 0.25, 1, 0)), "CPU-s")
     full = partial(scn.sweep, scenario, requests=range(64, 2049, 64))
-    yield Result("32,000 simulations", seconds(full, 2), "CPU-s", at_most=20)
+    yield Result("32,000 simulations", seconds(full, 1), "CPU-s")

@@ -16,7 +16,7 @@ def on_a_log() -> Iterator[Result]:
     every_tier = {"parent": "5 GB", "origin": "8 Mbit/s", "neighbours": "10 Mbit/s", "latency": "10 ms"}
     for policy in ("lru", "adaptive"):
         plain = partial(scn.compare, log, [policy], [0.05])
-        without, *times = in_turns([plain, partial(plain, parent="5 GB"), partial(plain, **every_tier)], 3)
+        without, *times = in_turns([plain, partial(plain, parent="5 GB"), partial(plain, **every_tier)], 2)
         for name, time in zip(("a parent", "a parent, neighbours and latency"), times, strict=True):
             yield Result(f"compare, {policy} on 4 cells, with {name}", time / without, "x time", at_most=2)
 
@@ -30,7 +30,7 @@ def of_long_transfers() -> Iterator[Result]:
         parent = scn.Parent(2000 * 256, origin=3 * cells, latency=0.5)
         tiered = replace(plain, neighbours=8, neighbour_latency=0.1, latency=0.2, parent=parent)
         for policy in ("lru", "adaptive"):
-            without, time = in_turns([partial(scn.sweep, one, policy, 0.05, REQUESTS, 1) for one in (plain, tiered)], 4)
+            without, time = in_turns([partial(scn.sweep, one, policy, 0.05, REQUESTS, 1) for one in (plain, tiered)], 2)
             yield Result(
                 f"a sweep, {policy} on {cells} cells, {sharing} sharing: {time:.2f} s", time / without, "x time"
             )
