@@ -19,7 +19,10 @@ def write(source: Path) -> None:
     for path in source.rglob("*.ipynb"):
         tidy(path)
     for path in [*source.rglob("*.md"), *source.rglob("*.ipynb")]:  # the README becomes the front page
-        path.write_text(re.sub(r"(\]\([./]*)README\.md", r"\1index.md", path.read_text("utf-8")), "utf-8")
+        text = re.sub(r"(\]\([./]*)README\.md", r"\1index.md", path.read_text("utf-8"))
+        # Our links keep a heading's capitals, which JupyterLab needs. Sphinx's anchors have none.
+        text = re.sub(r"(\]\([\w./-]*)(#[\w-]+\))", lambda link: link[1] + link[2].lower(), text)
+        path.write_text(text, "utf-8")
     front = (source / "README.md").rename(source / "index.md")
     front.write_text(front.read_text("utf-8") + "\n" + (ROOT / "book/contents.md").read_text("utf-8"), "utf-8")
 
@@ -43,11 +46,13 @@ def tidy(path: Path) -> None:
             fold(cell, "parameters")
         elif cell.source.startswith("# Solution"):
             fold(cell, "solution")
+        elif cell.source.startswith("# Draw"):
+            fold(cell, "code that draws", "hide-input")
         elif cell.source == "report.write()":
             cell.metadata.tags = ["remove-cell"]
     nbformat.write(notebook, path)
 
 
-def fold(cell: nbformat.NotebookNode, what: str) -> None:
-    cell.metadata.tags = ["hide-cell"]
+def fold(cell: nbformat.NotebookNode, what: str, tag: str = "hide-cell") -> None:
+    cell.metadata.tags = [tag]
     cell.metadata.mystnb = {"code_prompt_show": f"Show the {what}", "code_prompt_hide": f"Hide the {what}"}

@@ -4,7 +4,7 @@ import importlib
 import inspect
 import pkgutil
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import ModuleType
 
@@ -75,12 +75,19 @@ def write_name(folder: Path, module: ModuleType, name: str) -> str:
         page += "-class"  # some file systems cannot tell Plan from plan
         body = f".. autoclass:: {name}\n   :members:\n\n{commented_fields(value)}"
     elif callable(value):
-        body = f".. autofunction:: {name}"
+        # Sphinx reads defaults from the source, which lacks those of the options that a study lists for itself.
+        body = f".. autofunction:: {name}{short_signature(value) if hasattr(value, '__signature__') else ''}"
     else:
         body = f".. data:: {name}\n\n   {summary(module, name)}\n\n   {contents(value)}"
     text = NAME.format(name=name, rule="=" * len(name), module=module.__name__, body=body)
     (folder / f"{page}.rst").write_text(text, "utf-8")
     return page
+
+
+def short_signature(function: Callable[..., object]) -> inspect.Signature:
+    """Without annotations."""
+    parameters = inspect.signature(function).parameters.values()
+    return inspect.Signature([parameter.replace(annotation=parameter.empty) for parameter in parameters])
 
 
 def summary(module: ModuleType, name: str) -> str:

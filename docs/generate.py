@@ -46,7 +46,7 @@ single measurement reproduces a published number if its interval holds that numb
 
 Rows in italics hold by definition, or test something that the sources do not say, and are not in the tally. The paper's
 *default* reading departs from its Table I, and was chosen because it came nearest to the published numbers
-([the model](model.md#open-choices)). [`figures/claims.csv`](../figures/claims.csv) has a row for each reading, with its
+([the model](model.md#Open-choices)). [`figures/claims.csv`](../figures/claims.csv) has a row for each reading, with its
 own `verdict` and its claim's `overall` one.
 
 {tables}

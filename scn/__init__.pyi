@@ -33,6 +33,7 @@ from .engine.experiments import gain as gain
 from .engine.experiments import read_sweep as read_sweep
 from .engine.experiments import summarize as summarize
 from .engine.experiments import sweep as sweep
+from .engine.experiments import to_latex as to_latex
 from .engine.network import Catalog as Catalog
 from .engine.network import Network as Network
 from .engine.network import cell_popularity as cell_popularity

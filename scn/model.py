@@ -3,8 +3,8 @@
 Read it from the top, or copy it and change it: it needs nothing else from scn. The engine behind `scn.sweep` gives the
 same answers a thousand times as fast. Volumes are in Mbit, time is in slots, and rates are in Mbit a slot.
 
->>> from scn import model
->>> model.run_point(requests=192, storage_ratio=0.25, repetitions=1, seed=0)["satisfaction"]  # 6 of the 192
+>>> import scn
+>>> scn.model.run_point(requests=192, storage_ratio=0.25, repetitions=1, seed=0)["satisfaction"]  # 6 of the 192
 0.03125
 """
 

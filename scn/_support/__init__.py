@@ -1,5 +1,6 @@
 """What every package needs and none owns: argument checks, compilation, memory limits, the solver, safe output."""
 
+from scn._support._audience import as_command, in_command, kernel, option, person_in_jupyter
 from scn._support._checks import (
     Bools,
     Floats,
@@ -9,18 +10,18 @@ from scn._support._checks import (
     as_list,
     choice,
     count,
-    fitting_in_memory,
     floats,
     frozen,
     generator,
     indices,
     instance,
+    not_found,
     number,
     one_each,
     require,
-    require_memory,
 )
 from scn._support._compiled import compiled, compiled_in_place, inlined, method, when_compiling
+from scn._support._memory import fitting_in_memory, require_memory
 from scn._support._output import CLAIM_COLUMNS, GROUPS, alone_in, csv_bytes, staged, write_files
 from scn._support._progress import progress, progress_output
 from scn._support._solver import Solution, Status, solve_milp

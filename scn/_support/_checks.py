@@ -1,8 +1,6 @@
-"""Checks of arguments, and of the memory that they ask for. Compiled code checks no bounds, so these come first."""
+"""Argument checks. Compiled code checks no bounds, so every public function passes through here first."""
 
-import contextlib
 import difflib
-import functools
 import math
 import numbers
 from collections.abc import Collection, Iterable
@@ -10,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -118,24 +115,7 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
-class TooLarge(ValueError, MemoryError):
-    """Bad input, and a lack of memory: callers may catch either."""
-
-
-@functools.cache
-def _installed() -> int:
-    total = int(psutil.virtual_memory().total)
-    with contextlib.suppress(OSError, ValueError):  # a container's limit, which reads "max" if there is none
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return total
-
-
-def fitting_in_memory(each: float) -> int:
-    """How many things of `each` bytes the machine has room for."""
-    return int(_installed() // max(each, 1))
-
-
-def require_memory(what: str, needed: float) -> None:
-    """Refuse at once what would take more bytes than the machine has, rather than swap or be killed later."""
-    if needed > (total := _installed()):
-        raise TooLarge(f"{what} would need about {needed / 1e9:,.1f} GB of memory; there are {total / 1e9:.1f} GB")
+def not_found(path: Path, what: str) -> FileNotFoundError:
+    """A notebook runs in its own folder, which its reader may not expect. So say where a relative path was sought."""
+    where = "" if path.is_absolute() else f" (looked in {Path.cwd()})"
+    return FileNotFoundError(f"{path}: no such {what}{where}")

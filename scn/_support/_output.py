@@ -4,13 +4,13 @@ import contextlib
 import csv
 import io
 import math
-import os
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import pandas as pd
+from filelock import FileLock
 
 _CLAIMS = "*/claims/*.csv"  # each notebook's own
 CLAIM_COLUMNS = [
@@ -91,15 +91,18 @@ def _move_files(scratch: Path, out: Path) -> None:
 
 
 @contextlib.contextmanager
-def alone_in(folder: Path) -> Iterator[None]:
-    """Processes take turns at this block."""
-    with contextlib.ExitStack() as held:
-        with contextlib.suppress(ImportError, OSError):  # not every system can lock a folder
-            import fcntl
+def alone_in(folder: Path, wait: bool = True) -> Iterator[None]:
+    """Processes take turns at this block. The system frees the lock of one that is killed.
 
-            held.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
+    Without `wait`, a process that comes second gets a `TimeoutError`.
+    """
+    path = folder / ".lock"
+    with FileLock(path, blocking=wait):
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):  # filelock notices that the file is gone, and makes another
+                path.unlink()
 
 
 def _merge_claims(scratch: Path, out: Path) -> None:

@@ -7,6 +7,8 @@ from typing import Any
 
 from tqdm import tqdm
 
+from scn._support._audience import kernel, person_in_jupyter
+
 _SECONDS_BETWEEN_LINES = 10
 
 
@@ -17,8 +19,10 @@ def progress(items: Iterable[Any] | None = None, desc: str | None = None, **opti
 
 def progress_output() -> dict[str, Any]:
     """The options of tqdm that suit where standard error goes."""
-    if type(sys.stderr).__module__.startswith("ipykernel"):
+    if person_in_jupyter():
         return {"file": sys.stdout}  # Jupyter paints standard error red, and leaves the red after the bar has gone
+    if kernel():
+        return {"disable": True}  # a bar would become output, which differs from run to run
     if sys.stderr is not None and sys.stderr.isatty():
         return {}
     timing = dict.fromkeys(("delay", "mininterval", "maxinterval"), _SECONDS_BETWEEN_LINES)

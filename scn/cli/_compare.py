@@ -77,22 +77,32 @@ def _compare(arguments: argparse.Namespace) -> None:
 
 
 def _findings(comparison: "Comparison", everything: bool) -> str:
-    from scn.operations import compare as studies
+    from scn.operations.compare import (
+        cells_table,
+        curve_table,
+        delay_table,
+        peaks_table,
+        ranking_table,
+        sources_table,
+        storage_summary,
+        storage_tables,
+        tuning_table,
+    )
     from scn.readers.tables import printable
 
     parts = [output.model(comparison.settings)]
     if comparison.check:
         parts.append(output.paragraph(str(comparison.check)))
     parts.append(output.paragraph(printable(comparison.advice)))
-    parts.append(output.table(studies.ranking_table(comparison, everything)))
-    parts.append(output.paragraph(studies.storage_summary(comparison)))
-    tables = list(filter(None, [studies.peaks_table(comparison), studies.sources_table(comparison)]))
+    parts.append(output.table(ranking_table(comparison, everything)))
+    parts.append(output.paragraph(storage_summary(comparison)))
+    tables = list(filter(None, [peaks_table(comparison), sources_table(comparison)]))
     if everything or comparison.results["first_byte"].any():
-        tables.append(studies.delay_table(comparison))
+        tables.append(delay_table(comparison))
     if everything:
-        details = [*studies.storage_tables(comparison).values(), studies.cells_table(comparison)]
-        tables = [studies.curve_table(comparison), *tables, *details]
+        details = [*storage_tables(comparison).values(), cells_table(comparison)]
+        tables = [curve_table(comparison), *tables, *details]
     parts += map(output.table, tables)
     if tuning := comparison.tuning:
-        parts += [output.table(studies.tuning_table(tuning)), *map(str.rstrip, tuning.configuration.values())]
+        parts += [output.table(tuning_table(tuning)), *map(str.rstrip, tuning.configuration.values())]
     return "\n\n".join(parts)

@@ -30,7 +30,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     arguments = build_parser().parse_args(argv, argparse.Namespace(argv=argv))
     try:
-        with warnings.catch_warnings(), _stopping_cleanly():
+        from scn._support import as_command  # only now, so that --help need not load NumPy
+
+        with warnings.catch_warnings(), _stopping_cleanly(), as_command():
             warnings.showwarning = lambda message, *_, **__: print(f"scn: warning: {message}", file=sys.stderr)
             arguments.run(arguments)
     except KeyboardInterrupt as stop:

@@ -13,7 +13,7 @@ from scn.envs._episode import CHOSEN, DECAY, FADED, LAST, SIZE, TOTAL
 _FEATURES, _SUMMARY = 8, 8
 
 
-class FixedShape(gymnasium.Wrapper[Observation, Any, Observation, Any]):
+class FixedShape(gymnasium.Wrapper[Observation, Any, Observation, Any], gymnasium.utils.RecordConstructorArgs):
     """Wraps a `CachingEnv`, so that a stock agent can learn in it, and then act on a network of any size.
 
     The action is 8 weights. A file's score in a cell is the weighted sum of its features: the square roots of its last,
@@ -31,7 +31,8 @@ class FixedShape(gymnasium.Wrapper[Observation, Any, Observation, Any]):
     def __init__(self, env: gymnasium.Env[Observation, Any]) -> None:
         if not isinstance(getattr(env, "unwrapped", None), CachingEnv):
             raise TypeError(f"env must be a CachingEnv, got {type(env).__name__}")
-        super().__init__(env)
+        gymnasium.utils.RecordConstructorArgs.__init__(self)  # so that `env.spec` can make it again
+        gymnasium.Wrapper.__init__(self, env)
         self.observation_space = gymnasium.spaces.Box(0, 1, (_SUMMARY,), np.float32)
         self.action_space = gymnasium.spaces.Box(-1, 1, (_FEATURES,), np.float32)
         self._planes: Observation | None = None

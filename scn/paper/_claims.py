@@ -76,7 +76,7 @@ def _measures(table: pd.DataFrame) -> dict[str, float]:
     found = {
         "threshold": thresholds(table)["threshold"].min(),
         "highest": summary.loc[summary["requests"] == summary["requests"].max(), "satisfaction"].max(),
-        "lead": (satisfaction.iloc[:, 1:].min(axis=1) - satisfaction.iloc[:, 0]).min(),
+        "lead": (satisfaction.iloc[:, 1:].min(axis=1) - satisfaction.get(0, np.nan)).min(),  # over no cache at all
         "fall": -backhaul.diff(axis=1).max(axis=None) / (backhaul.abs().max(axis=None) or 1),
         "wins": (gain(table).query("0 < storage_ratio < 1")["difference"] > 0).mean(),
     }
@@ -106,10 +106,14 @@ def record_headline(
     if odds is not None and at_point:
         note = f"{note} {_at_its_nearest(odds['value'])}".strip()
     for _, row in table.iterrows():
+        ends = row.drop("reading").astype("Float64").astype(float)
+        holds = {name: ends[f"{name}_low"] <= value <= ends[f"{name}_high"] for name, value in PUBLISHED.items()}
         for column, text in {"satisfaction_gain": "satisfaction", "backhaul_change": "backhaul"}.items():
             testable = at_point and pd.notna(row[column])
             measured = row[[column, f"{column}_low", f"{column}_high"]] if testable else [None]
             words: Any = {"reading": f"{row['reading'].capitalize()}: {text}", "varied": varied, "note": note}
+            if testable and holds[column] and not all(holds.values()):  # half of the claim must not turn its verdict
+                words["aside"] = "one number of the two"
             report.claim(SOURCE, claim, PUBLISHED[column], *measured, **words, featured=bool(note))
             note = ""
 
@@ -124,7 +128,8 @@ def _within_noise(table: pd.DataFrame, repetitions: int) -> str:
     return (
         f"Of {len(table)} readings, {near.sum() or 'none'} can give both numbers as ratios, even allowing for the "
         "noise of the paper's 100 repetitions. "
-        f"The gain in satisfaction runs from {gains.min():+.0%} to {gains.max():+.0%}."
+        f"The gain in satisfaction runs from {gains.min():+.0%} to {gains.max():+.0%}. About sixty readings were tried "
+        "before we chose the default, and the one from the abstract was picked knowing its likely result."
     )
 
 

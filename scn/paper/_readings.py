@@ -30,6 +30,7 @@ READINGS: Mapping[str, Scenario] = MappingProxyType(
         "full, link sharing, holders send": Scenario(connectivity="full", sharing="link"),
         "full, link sharing, all send": Scenario(connectivity="full", sharing="link", source="all"),
         "full, identical random caches": Scenario(connectivity="full", random_caching="identical"),
+        "ratio of the requested files": Scenario(storage_ratio_of="requested"),  # the abstract's γ, against eq. 8
     }
 )
 

@@ -8,10 +8,11 @@ from scn.plots._model import deadlines, network_diagram, tiers_diagram
 from scn.plots._paying import backhaul_use, lead_bars, lead_map
 from scn.plots._planning import coverage_map, frontier
 from scn.plots._ranking import leaderboard
-from scn.plots._style import NARROW
+from scn.plots._style import NARROW, Math
 
 __all__ = [
     "Chart",
+    "Math",
     "backhaul_use",
     "coverage_map",
     "curves",

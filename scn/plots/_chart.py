@@ -3,8 +3,9 @@
 import io
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,7 +14,7 @@ from matplotlib.text import Annotation
 from matplotlib.ticker import FixedLocator
 
 from scn._support import csv_bytes, staged, write_files
-from scn.plots._style import styled
+from scn.plots._style import callers_fonts, in_style
 
 _MOST_NAMES = 12  # a longer list is tiring to hear, and the figure's table has them all
 
@@ -24,23 +25,30 @@ class Chart:
 
     figure: Figure
     table: pd.DataFrame
+    _fonts: dict[str, Any] = field(default_factory=callers_fonts, init=False)  # matplotlib finds them only as it saves
 
     def save(self, path: str | os.PathLike[str], pdf: bool = False) -> None:
-        """Write `path` as .png and .csv, and as .pdf on request."""
+        """Write `path` as .png and .csv; as .pdf on request; and in the format that its suffix names, such as .svg."""
         path = Path(path)
-        stem = path.stem if path.suffix in (".png", ".csv", ".pdf") else path.name
+        kind = path.suffix.lower().removeprefix(".")
+        is_named = kind in ("csv", *self.figure.canvas.get_supported_filetypes())
+        files = chart_files(self, path.stem if is_named else path.name, pdf)
+        if is_named and kind != "csv" and path.name not in files:
+            files[path.name] = self._render(kind, 300)
         with staged(path.parent) as scratch:
-            write_files(scratch, chart_files(self, stem, pdf or path.suffix == ".pdf"))
+            write_files(scratch, files)
 
-    @styled
     def _render(self, kind: str, dpi: int, notebook: str | None = None) -> bytes:
-        buffer = io.BytesIO()
         # No date or version, so every run gives the same bytes. A PNG says which notebook drew it, and what it shows:
         # the book and the gallery take their alt text from there.
-        metadata: dict[str, str | None] = {"CreationDate": None}
-        if kind == "png":
-            metadata = {"Software": None, "Source": notebook, "Description": describe(self.figure)}
-        self.figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
+        metadata: dict[str, Any] = {
+            "png": {"Software": None, "Source": notebook, "Description": describe(self.figure)},
+            "pdf": {"CreationDate": None},
+            "svg": {"Date": None},
+        }
+        buffer = io.BytesIO()
+        with in_style(self._fonts):
+            self.figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata.get(kind))
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:

@@ -1,7 +1,6 @@
 """Lines with confidence bands, and estimates with their intervals."""
 
 import itertools
-import textwrap
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -24,6 +23,7 @@ from scn.plots._style import (
     show,
     signed,
     styled,
+    wrapped,
 )
 
 _COLUMNS = {1: 1, 2: 2, 3: 3, 4: 2, 5: 3, 6: 3}  # by the number of panels
@@ -58,7 +58,17 @@ def curves(
     There is a panel for each `y` and each value of the column `panels`, which may be `hue` itself. The column `theory`
     is drawn as lines, with `y` as points beside them. `log` names the logarithmic axes ("x", "y" or "xy"); `labels`
     maps columns to labels. A second line of `title` is set as a note. If `highlight` lists values of `hue`, the others
-    are thin and grey. Without `bands`, the intervals are only in the chart's table. `width` is in inches.
+    are thin and grey. Without `bands`, the intervals are only in the chart's table. `width` is in inches. Wrap a label
+    or a title in `Math` for mathematics.
+
+    Examples
+    --------
+    A sweep has a row for each repetition, so summarize it first. `help(scn.sweep)` names the policies.
+
+    >>> import scn
+    >>> table = scn.sweep(scn.Scenario(), ["propcaching", "random"], 0.25, requests=[32, 96, 192], repetitions=5)
+    >>> scn.plots.curves(scn.summarize(table), "requests", "satisfaction", "policy")  # `.save("name")` keeps it
+    <Chart of 6 rows>
     """
     ys = [y] if isinstance(y, str) else list(y)
     check_columns(table, x, *ys, hue, panels, theory)
@@ -85,12 +95,12 @@ def curves(
         _scale(ax, "y", table[metric], log)
         if n + columns >= len(grid):
             ax.tick_params(labelbottom=True)
-            ax.set_xlabel(textwrap.fill(label(x, labels), 86 // columns))
+            ax.set_xlabel(wrapped(label(x, labels), 86 // columns))
         if not panels or n % columns == 0:
-            ax.set_ylabel(textwrap.fill(label(metric, labels), 44 if rows == 1 else 32 if columns < 4 else 24))
+            ax.set_ylabel(wrapped(label(metric, labels), 44 if rows == 1 else 32 if columns < 4 else 24))
         if panels and (n < columns or len(ys) == 1):
             name = in_words(panels, panel) if isinstance(panel, str) else f"{label(panels, labels)} = {show(panel)}"
-            ax.set_title(textwrap.fill(name, 96 // columns))
+            ax.set_title(wrapped(name, 96 // columns))
     for ax in axes[len(grid) :]:
         ax.remove()
     if has_legend:

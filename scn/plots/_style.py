@@ -3,11 +3,13 @@
 It is applied around each drawing, and never to matplotlib's global settings.
 """
 
+import contextlib
 import functools
 import itertools
+import re
 import textwrap
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
@@ -15,7 +17,7 @@ import numpy as np
 import seaborn as sns
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.text import Annotation
+from matplotlib.text import Annotation, Text
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullLocator
 
 from scn.engine.caching import POLICIES
@@ -68,8 +70,11 @@ _RC: Any = {
     "lines.linewidth": 1.4,
     "lines.markersize": 3.5,
     "text.parse_math": False,  # a file or policy named $x$ is text
+    "font.sans-serif": mpl.rcParamsDefault["font.sans-serif"],
     "pdf.fonttype": 42,
+    "svg.hashsalt": "scn",  # or each file would have ids of its own
 }
+_FONT_SETTINGS = r"^(font|mathtext)\.|(label|title)(size|weight)$|fontsize$|fonttype$"
 _LABELS = {
     "requests": "Load R (requests per window)",
     "storage_ratio": "Storage ratio γ",
@@ -125,14 +130,64 @@ WORDS["rival"] = WORDS["policy"]
 WORDS["against"] = WORDS["ranking"]
 
 
+class Math(str):
+    r"""A title or a label of your own, in which `$...$` is mathematics: `Math(r"Storage ratio $\gamma$")`.
+
+    All other text in a figure is shown as it is written.
+    """
+
+
 def styled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Draw in our style, but with the caller's fonts, and with any `Math` among the arguments."""
+
     @functools.wraps(function)
     def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        with mpl.rc_context(_RC), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's script may not be in the font
-            return function(*args, **kwargs)
+        with in_style(callers_fonts()):
+            result = function(*args, **kwargs)
+        given = [*args, *kwargs.values()]
+        given += [text for labels in given if isinstance(labels, Mapping) for text in labels.values()]
+        if formulas := [
+            line for text in given if isinstance(text, Math) for line in text.split("\n", 1) if "$" in line
+        ]:
+            _typeset(getattr(result, "figure"), formulas)  # noqa: B009
+        return result
 
     return wrapper
+
+
+@contextlib.contextmanager
+def in_style(fonts: Any) -> Iterator[None]:
+    with mpl.rc_context(_RC | fonts), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's script may not be in the font
+        yield
+
+
+def callers_fonts() -> dict[str, Any]:
+    """The settings of text in which matplotlib now departs from its defaults. Our other sizes follow `font.size`."""
+    now: Any = mpl.rcParams.find_all(_FONT_SETTINGS)
+    fonts = {key: value for key, value in now.items() if value != mpl.rcParamsDefault[key]}
+    scale = fonts.get("font.size", _RC["font.size"]) / _RC["font.size"]
+    ours = {key: scale * _RC[key] for key in now if key.endswith("size") and not isinstance(_RC[key], str | None)}
+    if "font.sans-serif" in fonts:
+        ours["font.family"] = ["sans-serif"]
+    return ours | fonts
+
+
+def _typeset(figure: Figure, formulas: list[str]) -> None:
+    """Only where the caller's words go. Ticks and legends' entries hold names from data, and so may a panel's title."""
+    texts = [*figure.texts, *figure.artists, *(legend.get_title() for legend in figure.legends)]
+    texts += [axis.label for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)]
+    texts += [ax.title for ax in figure.axes if re.search(r"=\s[-+.\de]+$", ax.get_title())]
+    for text in texts:
+        if isinstance(text, Text) and any(" ".join(f.split()) in " ".join(text.get_text().split()) for f in formulas):
+            text.set(parse_math=True, wrap=False)
+
+
+def wrapped(text: str, width: int) -> str:
+    """In lines of about this width, none of which ends within a formula."""
+    whole = re.sub(r"\$[^$]*\$", lambda formula: formula[0].replace(" ", "\0"), text)
+    is_plain = "$" not in text
+    return textwrap.fill(whole, width, break_long_words=is_plain, break_on_hyphens=is_plain).replace("\0", " ")
 
 
 def label(name: Any, labels: Mapping[Any, str] | None) -> str:
@@ -158,10 +213,11 @@ def new_figure(width: float, height: float, title: str | None = None) -> Figure:
     figure = Figure(figsize=(width, height), layout="constrained")
     if title:
         question, _, note = title.partition("\n")
-        lines = textwrap.wrap(note, int(15.5 * width))
+        size = mpl.rcParams["font.size"] * 8.5 / 9
+        lines = wrapped(note, int(15.5 * width * 8.5 / size)).splitlines()
         # The layout makes room only for the title, so blank lines in it hold the note's place.
         heading = figure.suptitle(question + "\n" * len(lines), x=0.01, ha="left", wrap=True)
-        figure.add_artist(Annotation("\n".join(lines), (0, 0), xycoords=heading, va="bottom", size=8.5, color="#555"))
+        figure.add_artist(Annotation("\n".join(lines), (0, 0), xycoords=heading, va="bottom", size=size, color="#555"))
     return figure
 
 

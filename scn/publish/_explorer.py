@@ -19,7 +19,8 @@ _LOADS = (16, 48, 96, 192, 320, 512, 768)
 class Explorer(widgets.VBox):
     """Table I's network under Zipf popularity, simulated again whenever a control moves. It shows itself in Jupyter.
 
-    `controls` maps names to widgets, `chart` is the figure on show, and `result` the means at the chosen load.
+    `controls` maps names to widgets, `chart` is the figure on show, and `result` the means at the chosen load. The
+    curve of the setting before stays in grey.
 
     Examples
     --------
@@ -51,6 +52,8 @@ class Explorer(widgets.VBox):
         super().__init__([panel, self._text, self._picture])
         for control in self.controls.values():
             control.observe(self._redraw, "value")
+        self._shown: tuple[dict[str, Any], pd.DataFrame] | None = None  # a setting, and its curve
+        self._before: tuple[dict[str, Any], pd.DataFrame] | None = None
         self._redraw()
 
     def _redraw(self, change: Any = None) -> None:
@@ -73,7 +76,8 @@ class Explorer(widgets.VBox):
         summary = summarize(sweep(scenario, [policy], [min(storage, 1)], loads, self._repetitions, self._seed))
         self.result: pd.Series = summary.set_index("requests").loc[load]
         title = "How much load can the network satisfy?\nThe dotted line is the chosen load."
-        self.chart: Chart = curves(summary, "requests", "satisfaction", "policy", title=title)
+        both = self._with_earlier_curve(summary)
+        self.chart: Chart = curves(both, "requests", "satisfaction", "policy", title=title, highlight=[policy])
         ax = self.chart.figure.axes[0]
         ax.axvline(load, color="0.4", linestyle=":")
         ax.set_ylim(-0.03, 1.03)
@@ -84,6 +88,18 @@ class Explorer(widgets.VBox):
                 **self.result
             )
         )
+
+    def _with_earlier_curve(self, summary: pd.DataFrame) -> pd.DataFrame:
+        """That of the setting before the last change, named by how it differs. The load only moves along a curve."""
+        setting = {control.description: control.value for name, control in self.controls.items() if name != "load"}
+        if self._shown and self._shown[0] != setting:
+            self._before = self._shown
+        self._shown = setting, summary
+        if not self._before:
+            return summary
+        earlier, curve = self._before
+        changed = [f"{name} = {value}" for name, value in earlier.items() if value != setting[name]]
+        return pd.concat([summary, curve.assign(policy="Before: " + ", ".join(changed))], ignore_index=True)
 
     def __repr__(self) -> str:
         return "<Explorer: run this cell in JupyterLab to see its controls>"

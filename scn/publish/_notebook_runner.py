@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from scn._support import GROUPS, choice, progress_output, staged, write_files
+from scn._support import GROUPS, choice, not_found, progress_output, staged, write_files
 
 PACKAGE = Path(__file__).parents[1]
 _RESERVED = {"out": "--out", "pdf": "--pdf"}
@@ -37,7 +37,7 @@ def select(wanted: Sequence[str]) -> dict[str, Path]:
     for item in wanted or groups:
         if item.endswith(".ipynb"):
             if not Path(item).is_file():
-                raise FileNotFoundError(f"{item}: no such notebook")
+                raise not_found(Path(item), "notebook")
             chosen[f"{Path(item).resolve().parent.name}/{Path(item).stem}"] = Path(item)
         else:
             if len(named := [name for name in known if name.endswith(f"/{item}")]) == 1:
@@ -61,6 +61,7 @@ def run(
 ) -> list[Path]:
     """Execute the notebooks, and publish what they wrote only if all succeed. Executed copies go into `keep`."""
     import papermill
+    from nbclient.exceptions import DeadKernelError
 
     accepted = {name: _parameters(path) for name, path in notebooks.items()}
     for name in parameters:  # papermill itself only warns
@@ -81,11 +82,21 @@ def run(
                 )
             except papermill.PapermillExecutionError as error:
                 raise ValueError(f"{name} failed, so no figure was changed: {error.ename}: {error.evalue}") from None
+            except DeadKernelError:
+                raise ValueError(f"{name} failed, so no figure was changed: its kernel died") from None
+            if _ended_early(executed[name]):
+                raise ValueError(f"{name} failed, so no figure was changed: a cell called exit() before the end")
         written = [out / file.relative_to(scratch) for file in sorted(scratch.rglob("*")) if file.is_file()]
     if keep:
         with staged(keep) as scratch:
             write_files(scratch, {f"{name}.ipynb": _stable(notebook).encode() for name, notebook in executed.items()})
     return written
+
+
+def _ended_early(notebook: Any) -> bool:
+    """papermill takes `sys.exit()` for success."""
+    cells = [cell for cell in notebook.cells if "raises-exception" not in cell.metadata.get("tags", ())]
+    return any(output.output_type == "error" for cell in cells for output in cell.get("outputs", ()))
 
 
 def _parameters(path: Path) -> set[str]:
@@ -147,7 +158,7 @@ def _own_kernel(figures: Path) -> Iterator[Any]:
 
 
 def _stable(notebook: Any) -> str:
-    """The notebook without what differs from run to run: timings, paths and versions. Solutions are folded."""
+    """The notebook without what differs from run to run: timings, paths and versions. Side matters are folded."""
     import nbformat
 
     notebook.metadata = {
@@ -156,8 +167,8 @@ def _stable(notebook: Any) -> str:
     }
     for number, cell in enumerate(notebook.cells):
         cell.id, cell.metadata = f"cell-{number}", {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
-        if cell.cell_type == "code" and cell.source.startswith("# Solution"):  # JupyterLab then opens it folded
-            cell.metadata.update(collapsed=True, jupyter={"outputs_hidden": True, "source_hidden": True})
+        if cell.cell_type == "code" and cell.source.startswith(("# Solution", "# Draw")):
+            cell.metadata.jupyter = {"source_hidden": True}  # JupyterLab then shows only its first line
         outputs: list[Any] = []
         for output in cell.get("outputs", ()):  # printed text arrives in pieces that depend on timing
             output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)  # its id is random

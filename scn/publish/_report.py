@@ -1,5 +1,6 @@
 """What a notebook hands in: its figures, the tables behind them, and its verdicts on published claims."""
 
+import html
 import os
 import re
 from collections.abc import Iterable
@@ -8,11 +9,28 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from scn._support import CLAIM_COLUMNS, as_list, csv_bytes, instance, staged, write_files
-from scn.publish.verdicts import check_rule, judge_runs, overall, plain_text
+from scn._support import CLAIM_COLUMNS, GROUPS, as_list, csv_bytes, instance, person_in_jupyter, staged, write_files
+from scn.publish.verdicts import check_rule, html_text, judge_runs, overall, plain_text
 
 if TYPE_CHECKING:
     from scn.plots import Chart
+
+
+class Shown(str):
+    """Text that a notebook shows as HTML, which wraps to the reader's window."""
+
+    page: str
+
+    def __new__(cls, text: str, page: str = "") -> "Shown":
+        shown = super().__new__(cls, text)
+        shown.page = page
+        return shown
+
+    def _repr_html_(self) -> str:
+        return f'<div class="tex2jax_ignore mathjax_ignore">{self.page}</div>'  # a $ is no mathematics here
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
 
 
 class Report:
@@ -24,7 +42,8 @@ class Report:
         "group/notebook". Files go into the group's folder.
     out
         The folder of all figures. By default `$SCN_FIGURES`; else the project's `figures/` when run from inside
-        its `notebooks/`; else `figures/` in the working directory.
+        its `notebooks/`; else `figures/` in the working directory. A person in JupyterLab gets `my-figures/` in place
+        of the project's own figures, which git ignores.
     pdf
         Whether to write a PDF beside each PNG.
 
@@ -43,7 +62,12 @@ class Report:
         if not isinstance(pdf, bool):
             raise ValueError(f"pdf must be True or False, got {pdf!r}")
         self._group, self._notebook = name.split("/")
-        self._out, self._pdf = Path(out or os.environ.get("SCN_FIGURES") or _default_folder()), pdf
+        given = out or os.environ.get("SCN_FIGURES")
+        self._out, self._pdf = Path(given or _default_folder()), pdf
+        is_projects = self._group in GROUPS or (self._out.parent / "notebooks/index.ipynb").exists()
+        self._is_scratch = not given and is_projects and person_in_jupyter()
+        if self._is_scratch:
+            self._out = self._out.with_name("my-figures")
         self._files: dict[str, bytes] = {}
         self._claims: dict[tuple[str, str, str], list[Any]] = {}
 
@@ -162,8 +186,16 @@ class Report:
         return table
 
     def verdicts(self) -> str:
-        """Each claim's verdict, with its readings beneath it, to print."""
-        return plain_text(self.claims)
+        """Each claim's verdict, with its readings beneath it. A notebook shows it as sentences and tables."""
+        return Shown(plain_text(self.claims), html_text(self.claims))
+
+    def say(self, *parts: "str | pd.DataFrame", folded: bool = False) -> None:
+        """Show paragraphs and tables in a notebook. Text stays text. If `folded`, they open with a click."""
+        from IPython.display import display
+
+        text = "\n".join(part if isinstance(part, str) else part.to_string() for part in parts)
+        page = "".join(f"<p>{html.escape(part)}</p>" if isinstance(part, str) else part.to_html() for part in parts)
+        display(Shown(text, f"<details><summary>Show the answer</summary>{page}</details>" if folded else page))
 
     def write(self) -> list[str]:
         """Write everything, and return the files' names within the figures folder."""
@@ -172,6 +204,10 @@ class Report:
             files[f"claims/{self._notebook}.csv"] = csv_bytes(self.claims)
         with staged(self._out) as scratch:
             write_files(scratch / self._group, files)
+            if self._is_scratch:
+                write_files(scratch, {".gitignore": b"*\n"})  # in any repository
+        if person_in_jupyter():
+            self.say(f"The results are in {self._out.absolute() / self._group}")
         return [f"{self._group}/{name}" for name in files]
 
 

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import nbformat
 import pandas as pd
 import pytest
 
@@ -82,6 +83,15 @@ def test_notebooks_are_copied_but_edits_are_kept(tmp_path, capsys):
     assert edited.read_text() == "mine" and "01_model.ipynb exists" in capsys.readouterr().err
 
 
+def notebook(path, *cells):
+    first = nbformat.v4.new_code_cell("fail = None", metadata={"tags": ["parameters"]})
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+    nbformat.write(
+        nbformat.v4.new_notebook(cells=[first, *map(nbformat.v4.new_code_cell, cells)], metadata=kernel), path
+    )
+    return str(path)
+
+
 @pytest.mark.slow
 def test_parameters_arrive_and_a_failed_run_changes_nothing(tmp_path, capsys):
     out = tmp_path / "figures"
@@ -91,5 +101,30 @@ def test_parameters_arrive_and_a_failed_run_changes_nothing(tmp_path, capsys):
     assert set(table["requests"]) == {8, 64} and set(table["storage_ratio"]) == {0.1, 1}
     assert (out / "paper/fig3a_satisfaction.pdf").exists()
     before = snapshot(out)
-    assert main(["figures", "paper/01_model", "paper/02_propcaching", *arguments, "-p", "popularity", "odd"]) == 1
+    sound = notebook(tmp_path / "sound.ipynb", WRITE)
+    assert main(["figures", sound, "paper/02_propcaching", *arguments, "-p", "popularity", "odd"]) == 1
     assert snapshot(out) == before and "unknown popularity 'odd'" in capsys.readouterr().err
+
+
+WRITE = "import os, sys; open(os.environ['SCN_FIGURES'] + '/half.csv', 'w').close()"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("leave", ["sys.exit()", "sys.exit(3)", "os._exit(0)"])
+def test_a_notebook_that_exits_midway_has_failed(tmp_path, capsys, leave):
+    path = notebook(tmp_path / "a.ipynb", WRITE, leave, "1")
+    assert main(["figures", path, "--out", str(tmp_path / "out")]) == 1
+    assert "no figure was changed" in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+def test_options_are_named_as_their_reader_writes_them(log, tmp_path, capsys):
+    assert "cells=1" in scn.compare(scn.read_requests(log), "lru", 0.1).advice
+    assert main(["plan", log, "--storage", "0.1", "--target", "0.5", "--out", str(tmp_path / "out")]) == 0
+    assert "--cells 1" in " ".join(capsys.readouterr().out.split())
+
+
+def test_a_missing_relative_path_says_where_it_was_sought(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for read in (scn.read_requests, scn.read_sites, scn.read_sweep):
+        with pytest.raises(FileNotFoundError, match=f"looked in {tmp_path}"):
+            read("absent")

@@ -177,3 +177,11 @@ def test_bad_weights_are_named():
             env.step(action)
     with pytest.raises(TypeError, match="must be a CachingEnv"):
         FixedShape(scn.Scenario())
+
+
+@pytest.mark.filterwarnings("ignore:.*unwrapped")
+def test_the_fixed_shape_passes_gymnasiums_checks_and_can_be_made_again():
+    env = FixedShape(gymnasium.make("scn/Caching-v0", period=256))
+    check_env(env)
+    again = gymnasium.make(env.spec)
+    assert isinstance(again, FixedShape) and np.array_equal(again.reset(seed=1)[0], env.reset(seed=1)[0])

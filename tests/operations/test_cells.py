@@ -86,7 +86,7 @@ def test_the_command(log, tmp_path, capsys):
 
 
 def test_a_cdns_log_brings_its_cells_and_verdicts():
-    log = scn.read_requests(Path(__file__).parents[1] / "logs/server-logs/cloudfront_cells.log")
+    log = scn.read_requests(Path(__file__).parents[1] / "readers/logs/server-logs/cloudfront_cells.log")
     study = scn.compare(log, "lru", 1)
     assert set(study.cells["cell"]) == set(log["cell"][len(log) // 2 :]) and log["cell"].nunique() > 1
     assert study.results["server_hit_ratio"][0] == log["server_hit"][len(log) // 2 :].mean()

@@ -13,7 +13,7 @@ from scn.operations.study._log_model import LogModel
 from scn.operations.wording._units import quantity
 from tests.engine.delivery import exact
 
-SERVER_LOGS = Path(__file__).parents[1] / "logs/server-logs"
+SERVER_LOGS = Path(__file__).parents[1] / "readers/logs/server-logs"
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 import scn
-from scn._support import _checks, _compiled
+from scn._support import _compiled, _memory
 from scn.operations.study import _ahead
 
 CELLS, REQUESTS = 200, 30_000
@@ -51,7 +51,7 @@ def test_a_policy_that_needs_matrices_is_refused_before_any_runs(log, monkeypatc
     def never(*_):
         raise AssertionError("a policy ran")
 
-    monkeypatch.setattr(_checks, "_installed", lambda: 10**8)
+    monkeypatch.setattr(_memory, "_installed", lambda: 10**8)
     with pytest.raises(ValueError, match=r"policy 'never' with cells=200 .* unlike propcaching.* GB of memory"):
         scn.compare(log, ["lru", never], [0.01])
     with pytest.raises(ValueError, match=r"policy 'recent' .* storage ratios up to 1, would need"):

@@ -249,8 +249,8 @@ def test_the_slot_fits_a_typical_transfer_where_the_times_allow():
         return "\n".join(scn.compare(log, "lru", 0.5, bitrate="100 kB/s", **options).settings)
 
     assert "0.02 s slots" in said(log, slot="auto") and "0.02 s slots" in said(log, server="varnish")
-    assert "; 1 s slots" in said(log, server="varnish", slot=1) and "use --slot auto" in said(log)
-    assert "; 1 s slots" in said(log.round(), slot="auto") and "use --slot auto" not in said(log.round())
+    assert "; 1 s slots" in said(log, server="varnish", slot=1) and 'use slot="auto"' in said(log)
+    assert "; 1 s slots" in said(log.round(), slot="auto") and 'use slot="auto"' not in said(log.round())
     assert "saturation" in said(log, backhaul="1 MB/s") and "saturation" not in said(log, backhaul="9 MB/s")
 
 
@@ -281,7 +281,7 @@ def test_the_command_checks_itself_or_says_to_name_the_server(tmp_path, capsys):
     assert main(command) == 0 and "use --server nginx or varnish" in capsys.readouterr().out
     assert main([*command, "--server", "nginx", "inactive=10m"]) == 0
     said = capsys.readouterr().out
-    assert "agrees with the server's own verdict on 9" in said and "use --server" not in said
+    assert "agrees with the server's own verdict on 9" in said and "use server=" not in said
     assert "Checked against the log" in (tmp_path / "out/report.html").read_text("utf-8")
     assert pd.read_csv(tmp_path / "out/results.csv")["agreement"][0] > 0.95
     assert main([*command, "--server", "nginx", "slice=1m"]) != 0 and "slice=1m" in capsys.readouterr().err

@@ -49,3 +49,21 @@ def test_the_odds_need_one_point_and_survive_an_overload():
         paper.headline_odds(table)
     odds = paper.headline_odds(table.query("requests == 4").assign(satisfaction=0.0))
     assert odds["value"].isna().tolist() == [False, True, True]
+
+
+def test_caching_is_not_judged_against_none_without_a_run_that_lacks_a_cache():
+    table, report = scn.sweep(scn.Scenario(), storage_ratios=[0.1, 0.6], repetitions=3), scn.Report("paper/test")
+    paper.record_claims(report, table, table)
+    assert (
+        report.claims.set_index("claim")["verdict"]["Caching satisfies more requests than not caching"]
+        == "not testable"
+    )
+
+
+@pytest.mark.parametrize(("gain", "overall"), [(0.59, "not reproduced"), (0.85, "depends")])
+def test_the_headline_needs_both_of_its_numbers(gain, overall):
+    table = paper.headline({"far": scn.Scenario(connectivity="full"), "near": scn.Scenario()}, repetitions=5)
+    table.iloc[1, 3:] = [gain, gain - 0.01, gain + 0.01, -0.1, -0.11, -0.09]
+    report = scn.Report("paper/test")
+    paper.record_headline(report, table, 192, 0.25)
+    assert set(report.claims["overall"]) == {overall}

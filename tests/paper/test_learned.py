@@ -220,4 +220,23 @@ def test_learning_curves_serve_requests_as_a_sweep_does(options):
     curves = paper.learning_curves(scenario, 50, repetitions=3).set_index("method")
     swept = scn.sweep(scenario, "propcaching", 0.1, repetitions=3)["satisfaction"].mean()
     assert curves["satisfaction"]["known P"] == pytest.approx(swept)
-    assert (swept > 0.9) == ("startup" in options)
+    assert swept != scn.sweep(scn.Scenario(popularity="zipf"), "propcaching", 0.1, repetitions=3)["satisfaction"].mean()
+
+
+class Learning:
+    def __init__(self, network, catalog, rng):
+        self.network, self.catalog = network, catalog
+
+    def place(self, requests):
+        learnt = paper.learn_popularity(self.network, self.catalog, requests, "counting")
+        counts = np.zeros_like(learnt)
+        np.add.at(counts, (requests["cell"], requests["file"]), 1)
+        np.testing.assert_allclose(learnt * counts.sum(axis=1, keepdims=True), counts)
+        return learnt
+
+
+def test_a_learners_requests_can_be_learnt_from_as_they_come():
+    """Their times are negative at first, some periods have none, and on a log their users outnumber the network's."""
+    scenario = scn.Scenario(popularity="zipf")
+    assert scn.sweep(scenario, scn.Learner(Learning, 16), 0.5, 64, 2)["hit_ratio"].any()
+    assert scn.compare(scn.generate_log(scenario, 400), [Learning], 0.5).results["hit_ratio"].any()

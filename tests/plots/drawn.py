@@ -29,6 +29,7 @@ DERIVED = {
     ),
 }
 SCENERY = {
+    "curves": lambda label, point: label == "by hand",  # the star in Figure 3(a)
     "cells": lambda label, point: label == "station",
     "coverage_maps": lambda label, point: label == "station",
     "deadlines": lambda label, point: label == "stalled" or point[1] == "0",  # each curve starts from nothing

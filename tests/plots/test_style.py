@@ -1,9 +1,11 @@
 """What makes a figure readable: its colours, its words and its scales."""
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.colors import to_rgb
+from matplotlib.text import Text
 
 import scn
 from scn import plots
@@ -75,3 +77,37 @@ def test_a_family_of_policies_marks_its_own_best():
     (bold,) = (text.get_text() for text in chart.figure.axes[0].get_yticklabels() if text.get_weight() == "bold")
     assert bold in [POLICIES[name].label for name in means.index[means == means.max()]]
     assert not problems(chart)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "start"), [("svg", b"<?xml"), ("eps", b"%!PS"), ("pdf", b"%PDF"), ("PNG", b"\x89PNG")]
+)
+def test_a_suffix_names_the_format(tmp_path, suffix, start):
+    plots.curves(table_of(["lru"]), "x", "y").save(tmp_path / f"a.{suffix}")
+    assert (tmp_path / f"a.{suffix}").read_bytes().startswith(start)
+    assert {path.stem for path in tmp_path.iterdir()} == {"a"}
+
+
+@pytest.mark.parametrize("kind", [str, plots.Math])
+def test_only_the_callers_own_words_become_mathematics_and_only_if_asked(kind, tmp_path):
+    long = r"A label that is long enough to be wrapped in the middle: $\alpha + \beta + \gamma + \delta$"
+    labels = {"x": kind("$x^2$"), "y": kind(long)}
+    table = table_of(["$x^2$", r"$\nonesuch$"])
+    chart = plots.curves(table, "x", "y", "policy", panels="policy", labels=labels, title=kind("$R$\nAt $T = 1$"))
+    chart.save(tmp_path / "a.svg")
+    typeset = {
+        text.get_text() for text in chart.figure.findobj(Text) if text.get_parse_math() and "$" in text.get_text()
+    }
+    assert not any(ax.title.get_parse_math() for ax in chart.figure.axes)
+    assert len(typeset) == (4 if kind is plots.Math else 0)
+    assert all(line.count("$") % 2 == 0 for text in typeset for line in text.splitlines())
+
+
+def test_the_callers_fonts_are_kept_until_the_chart_is_saved(tmp_path):
+    fonts = {"font.family": "serif", "font.serif": ["STIXGeneral"], "font.size": 18, "svg.fonttype": "none"}
+    with mpl.rc_context(fonts):
+        chart = plots.curves(table_of(["lru"]), "x", "y", "policy", title="Why?")
+    chart.save(tmp_path / "a.svg")
+    drawn = (tmp_path / "a.svg").read_text()
+    assert "STIXGeneral" in drawn and "DejaVu" not in drawn
+    assert chart.figure.legends[0].texts[0].get_size() == 17  # as at 9 points, where it has 8.5

@@ -48,13 +48,15 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("path", PAGES + NOTEBOOKS, ids=lambda path: path.stem)
 def test_links_lead_somewhere(path):
+    """An anchor keeps its heading's capitals, or JupyterLab would open the page at its top."""
     for target, anchor in re.findall(
-        r'(?:\]\(|src=")(?!https?:)([\w./-]+\.\w+|[\w./-]+/)(?:#([\w-]+))?[)"]', prose(path)
+        r'(?:\]\(|src=")(?!https?:)([\w./-]+\.\w+|[\w./-]+/|(?=#))(?:#([\w-]+))?[)"]', prose(path)
     ):
-        assert (path.parent / target).exists(), target
+        page = path.parent / target if target else path
+        assert page.exists(), target
         if anchor:
-            headings = re.findall(r"(?m)^#+ (.*)", prose(path.parent / target))
-            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings]
+            headings = re.findall(r"(?m)^#+ (.*)", prose(page))
+            assert anchor in [title.replace("`", "").replace(" ", "-") for title in headings]
 
 
 def test_the_map_of_the_paper_names_code_that_exists():

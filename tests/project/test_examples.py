@@ -14,7 +14,7 @@ THESIS = [
     *(f"cran.{name}" for name in ("min_cost_clusters", "pair_coverage", "static_coverage", "kmeans")),
     *(f"social.{name}" for name in ("psi_score", "simulate")),
 ]
-NAMES = [name for name in scn.__all__ if not inspect.ismodule(getattr(scn, name))] + THESIS + ["model"]
+NAMES = [name for name in scn.__all__ if not inspect.ismodule(getattr(scn, name))] + THESIS + ["model", "plots.curves"]
 
 
 @pytest.mark.slow

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -7,7 +8,7 @@ import nbformat
 import pytest
 
 ROOT = Path(__file__).parents[2]
-FOLDED = {"outputs_hidden": True, "source_hidden": True}
+FOLDED = {"source_hidden": True}
 
 
 def is_solution(cell):
@@ -35,7 +36,11 @@ def test_notebooks_are_committed_executed_and_clean(path):
     cells = [cell for cell in json.loads(path.read_text("utf-8"))["cells"] if cell["cell_type"] == "code"]
     assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
     assert [cell["metadata"].get("tags") for cell in cells] == [["parameters"]] + [None] * (len(cells) - 1)
-    assert [cell["metadata"].get("jupyter") for cell in cells] == [FOLDED if is_solution(c) else None for c in cells]
+    for cell in cells:
+        is_folded = is_solution(cell) or "".join(cell["source"]).startswith("# Draw")
+        assert cell["metadata"].get("jupyter") == (FOLDED if is_folded else None)
+        if is_solution(cell):  # JupyterLab opens a cell's output when it runs, so the answer folds itself
+            assert ["<details>" in "".join(output["data"]["text/html"]) for output in cell["outputs"]] == [True]
     assert not any(output.get("name") == "stderr" for cell in cells for output in cell["outputs"])
     assert path.stat().st_size < 1_000_000
 
@@ -59,3 +64,14 @@ def test_each_solution_needs_only_the_first_two_cells(path):
     for solution in solutions:
         assert solution.startswith("# Solution\n"), "JupyterLab shows a folded cell's first line"
         assert undefined_names("\n".join([cells[0].source, cells[1].source, solution])) == []
+
+
+@pytest.mark.slow
+def test_a_slow_run_under_nbval_shows_no_progress_bar(tmp_path):
+    slow = "import time\nfrom scn._support import progress\nfor _ in progress(range(3), delay=0):\n    time.sleep(0.2)"
+    nbformat.write(
+        nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(slow, execution_count=1)]), tmp_path / "a.ipynb"
+    )
+    env = {name: value for name, value in os.environ.items() if name not in ("TQDM_DISABLE", "PYTHONSTARTUP")}
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "a.ipynb"]
+    subprocess.run(command, cwd=tmp_path, env=env, check=True)

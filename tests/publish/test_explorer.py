@@ -29,3 +29,15 @@ def test_a_failure_does_not_leave_the_old_picture(monkeypatch):
     assert (text.value, picture.layout.visibility) == ("<b>No result:</b> load &lt; 1", "hidden")
     explorer.controls["load"].value = 32
     assert text.value.startswith("Satisfaction") and picture.layout.visibility == "visible"
+
+
+def test_the_curve_of_the_setting_before_stays():
+    explorer = scn.Explorer(repetitions=2)
+    first = explorer.chart.table["satisfaction"].tolist()
+    explorer.controls["storage"].value = 0.5
+    explorer.controls["load"].value = 96
+    curves = explorer.chart.table.groupby("policy", sort=False)["satisfaction"].agg(list)
+    assert (
+        list(curves.index) == ["propcaching", "Before: Storage ratio = 0.1"]
+        and curves.iloc[1] == first != curves.iloc[0]
+    )

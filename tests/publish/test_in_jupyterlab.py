@@ -28,7 +28,8 @@ def jupyterlab(folder):
     token, home = secrets.token_hex(), folder / ".jupyter"
     env = os.environ | {f"JUPYTER_{kind}_DIR": str(home / kind) for kind in ("CONFIG", "DATA", "RUNTIME")}
     env["JUPYTER_PATH"] = f"{sys.prefix}/share/jupyter"
-    env.pop("TQDM_DISABLE", None)  # a reader has progress bars
+    for name in ("TQDM_DISABLE", "SCN_FIGURES"):  # a reader has neither
+        env.pop(name, None)
     options = ["--no-browser", "--allow-root", "--ip=127.0.0.1", f"--IdentityProvider.token={token}"]
     options += ["--LabApp.news_url=None", "--LabApp.extension_manager=readonly", "--expose-app-in-browser"]
     options += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
@@ -130,20 +131,39 @@ f"{len(scn.sweep(scn.Scenario(), [slow], 0.25, [4, 8], repetitions=2))} rows in 
     expect(page.locator(RED)).to_have_count(0)
 
 
-def test_solutions_are_folded_until_a_click(open_notebook, tmp_path):
+def test_run_all_keeps_the_answers_folded_and_writes_to_an_ignored_folder(mine, open_notebook, tmp_path):
+    before = set(mine.rglob("*"))
     page = open_notebook("paper/01_model")
+    run_all(page)
+    page.wait_for_function(
+        "window.jupyterapp.shell.currentWidget.content.widgets.at(-1).model.outputs.toJSON().some("
+        "output => JSON.stringify(output).includes('The results are in'))"
+    )
+    scroll_to(page, "report.write()")
+    expect(page.get_by_text("The results are in")).to_have_text(f"The results are in {mine}/paper/my-figures/paper")
+    new = {
+        path.relative_to(mine).parts[:2] for path in set(mine.rglob("*")) - before if path.suffix in (".csv", ".png")
+    }
+    assert new == {("paper", "my-figures")} and (mine / "paper/my-figures/.gitignore").read_text() == "*\n"
+
     scroll_to(page, "## Exercises")
-    folded = page.locator(".jp-InputPlaceholder:visible")
-    expect(folded).to_have_text([re.compile(r"^\s*# Solution\s*$")] * 3)
-    folded.last.scroll_into_view_if_needed()
-    answers = [page.get_by_text(text) for text in ("A miss needs m", "28 hits and 4 misses: 32")]
+    folded = page.locator(".jp-InputPlaceholder:visible", has_text="# Solution")
+    answers = [page.get_by_text("A miss needs m"), page.get_by_text("28 hits and 4 misses", exact=True)]
     for answer in answers:
         expect(answer).to_be_hidden()
     page.screenshot(path=tmp_path / "folded.png")
     folded.first.locator(".jp-Placeholder-content").click()
-    page.locator(".jp-OutputPlaceholder:visible .jp-Placeholder-content").first.click()
+    page.get_by_text("Show the answer").first.click()
     for answer in answers:
         expect(answer).to_be_visible()
+
+
+@pytest.mark.parametrize("term", ["storage ratio", "PropCaching"])
+def test_a_glossary_link_leads_to_its_term(open_notebook, term):
+    page = open_notebook("paper/03_headline")
+    page.get_by_role("link", name=term, exact=True).first.click()
+    expect(page.locator(".jp-MarkdownViewer h3", has_text=re.compile(f"(?i)^{term}"))).to_be_in_viewport(timeout=30_000)
+    expect(page.locator(".jp-MarkdownViewer h1")).not_to_be_in_viewport()
 
 
 @pytest.mark.parametrize(

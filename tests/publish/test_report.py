@@ -91,3 +91,13 @@ def test_bad_runs_are_named(change, message):
     arguments = {"measure": "gain", "runs": RUNS, "over": ["cache_size", "law"], "above": 0} | change
     with pytest.raises(ValueError, match=message):
         scn.Report("paper/a").judge("paper 4", "a claim", **arguments)
+
+
+def test_text_stays_text_in_a_notebook(monkeypatch):
+    shown, report = [], scn.Report("paper/a")
+    monkeypatch.setattr("IPython.display.display", shown.append)
+    report.claim("paper 4", "<b>A claim", 1, 0, reading="<i>")
+    report.say("<script>", pd.DataFrame({"<u>": [1]}), folded=True)
+    pages = report.verdicts()._repr_html_() + shown[0]._repr_html_()
+    assert "This does not reproduce." in pages and "<details>" in pages and "<table" in pages
+    assert not any(tag in pages for tag in ("<b>A", "<i>", "<script>", "<u>", "<pre"))

@@ -155,3 +155,13 @@ def test_compiling_is_announced_once_and_only_on_a_terminal(start, tmp_path):
     assert on_a_terminal(tmp_path, "import numpy; loop(numpy.int8(1))", TQDM_DISABLE="1") == 0
     captured = "import io, sys, numpy; sys.stderr = io.StringIO(); loop(numpy.int16(1)); assert not sys.stderr.tell()"
     assert on_a_terminal(tmp_path, captured) == 0
+
+
+@pytest.mark.slow
+def test_unlike_processors_share_a_folder_but_not_its_code(start, tmp_path):
+    """numba's manual promises this, in "Notes on Caching": it records the processor's model and features."""
+    for processor in ({"NUMBA_CPU_NAME": "generic"}, {}) * 2:
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), **processor}
+        command = [sys.executable, "-c", "from loops import loop; print(loop(3))"]
+        assert subprocess.check_output(command, cwd=tmp_path, env=env) == b"6\n"
+    assert len(list(tmp_path.rglob("*.nbc"))) == 2

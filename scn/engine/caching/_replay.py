@@ -100,7 +100,12 @@ class _Own:
         self._call("hit", request, self.ids[request.file])
 
     def admit(self, request: Request) -> bool:
-        return not hasattr(self.policy, "admit") or self._call("admit", request, self.ids[request.file], request.size)
+        if not hasattr(self.policy, "admit"):
+            return True
+        answer = self._call("admit", request, self.ids[request.file], request.size)
+        if answer is None:
+            raise ValueError(f"{self.name}.admit() returned None, not True or False: is a return missing?")
+        return bool(answer)
 
     def evict(self, request: Request) -> int:
         victim = self._call("evict", request)

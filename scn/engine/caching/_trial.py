@@ -58,6 +58,7 @@ class Trial:
     born: Ints | None = None  # for each file, the first slot at whose start it exists; None if all always do
     draw_asked: Callable[[], Requests] | None = None  # the past without its times, where that is quicker to draw
     own_users: Ints | None = None  # for each request of the history, its user in a log, where cells stand in for users
+    ratio_of_requested: bool = False  # whether a storage ratio is of the requested files, and not of all
     _prepared: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -109,7 +110,10 @@ class Trial:
 
     def networks(self, storage_ratios: Iterable[float]) -> list[Network]:
         """The network at each storage ratio."""
-        return [with_storage_ratio(self.network, self.catalog, ratio) for ratio in storage_ratios]
+        share = 1.0
+        if self.ratio_of_requested:
+            share = self.catalog.size[np.unique(self.requests.file)].sum() / self.catalog.volume
+        return [with_storage_ratio(self.network, self.catalog, ratio * share) for ratio in storage_ratios]
 
 
 class Choice(NamedTuple):

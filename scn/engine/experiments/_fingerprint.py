@@ -22,7 +22,7 @@ _BOOKKEEPING |= {"__annotations__", "__dataclass_fields__", "__dataclass_params_
 
 def fingerprint(policies: dict[str, Any]) -> str | None:
     """None if something that the policies refer to cannot be looked into."""
-    digest = hashlib.sha256(_own_sources())
+    digest = hashlib.sha256(own_sources("engine", "_support"))  # a release may correct a policy or the simulator
     try:
         _Digester(digest).dump(policies)
     except Exception:  # pickling runs the user's code, which can raise anything
@@ -31,10 +31,12 @@ def fingerprint(policies: dict[str, Any]) -> str | None:
 
 
 @functools.cache
-def _own_sources() -> bytes:
-    """A release may correct a built-in policy or the simulator."""
-    paths = sorted((_SCN / "engine").rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
+def own_sources(*wings: str) -> bytes:
+    """A digest of these folders of scn, or of all. The manual and examples in an installed scn do not count."""
+    folders = [_SCN / wing for wing in wings] or [_SCN]
+    paths = [path for folder in folders for kind in ("*.py", "*.toml") for path in folder.rglob(kind)]
+    code = sorted(path for path in paths if not path.is_relative_to(_SCN / "_project"))
+    return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in code)).digest()
 
 
 @functools.cache

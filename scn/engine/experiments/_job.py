@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from scn._support import Bools, Floats, Ints, require_memory
+from scn._support import Bools, Floats, Ints
 from scn.engine.caching import Policy
 from scn.engine.delivery import LATER_METRICS, Distances, Score
 from scn.engine.experiments._case import Case, measure
@@ -35,19 +35,15 @@ class Job:
     ratios: list[float]
     seed: int
     bound: bool
+    distances: bool  # whether to measure those too
 
     @cached_property
     def metrics(self) -> list[str]:
         """The columns of the result."""
         first = [name for name in Score._fields if name not in LATER_METRICS]
         bound = ["bound"] if self.bound else []
-        distances = Distances._fields if self._has_distance else ()
+        distances = Distances._fields if self.distances else ()
         return [*first, *bound, *LATER_METRICS, *distances]
-
-    @cached_property
-    def _has_distance(self) -> bool:
-        scenario = self.scenario
-        return scenario.neighbours is not None or scenario.parent is not None or bool(np.any(scenario.latency))
 
     def run(self, task: Task) -> Floats:
         """Policies x ratios x repetitions x metrics."""
@@ -62,19 +58,19 @@ class Job:
                 networks = trial.networks(self.ratios)
             for policy in self.policies:
                 for placed in Case(policy, trial, workload).place(networks):
-                    _, row = measure(workload, placed, bound=self.bound, distances=self._has_distance, window=window)
+                    _, row = measure(workload, placed, bound=self.bound, distances=self.distances, window=window)
                     rows.append(in_order(row))
         shape = task.end - task.first, len(self.policies), len(self.ratios), -1
         return np.reshape(rows, shape).transpose(1, 2, 0, 3)
 
 
-def cut(loads: list[int], done: Bools) -> list[Task]:
-    """Tasks for the repetitions not yet `done` (loads x repetitions)."""
+def cut(loads: list[int], done: Bools, variants: int = 1) -> list[Task]:
+    """Tasks for the repetitions not yet `done` (loads x repetitions), in one of so many `variants`."""
     tasks = []
     quarter = math.ceil(done.shape[1] / 4)  # so that even a short sweep can use several workers
     for load, finished in zip(loads, done, strict=True):
         step = min(_REQUESTS_PER_TASK // (load + 1000), quarter)
-        step = max(step, done.size // _MOST_TASKS, 1)
+        step = max(step, variants * done.size // _MOST_TASKS, 1)
         edges = np.flatnonzero(np.diff(finished, prepend=True, append=True))  # where each gap begins and ends
         for begin, end in edges.reshape(-1, 2).tolist():
             tasks += [Task(load, first, min(first + step, end)) for first in range(begin, end, step)]
@@ -88,10 +84,9 @@ class Grid:
     loads: list[int]
     repetitions: int
     metrics: list[str]
+    labels: dict[str, Any]  # the columns of `vary`, and their values here
 
     def __post_init__(self) -> None:
-        self.rows = len(self.policies) * len(self.ratios) * len(self.loads) * self.repetitions
-        require_memory(f"a table of {self.rows:,} rows (see repetitions)", 250 * self.rows)
         self.done = np.zeros((len(self.loads), self.repetitions), bool)
         self.values = np.empty((len(self.policies), len(self.ratios), *self.done.shape, len(self.metrics)))
 
@@ -117,7 +112,7 @@ class Grid:
     def completed(self, part: pa.Table) -> pd.DataFrame:
         """The rows of a stored part, with every metric."""
         rows = part.to_pandas().assign(**dict(zip(self.metrics, self.values[self.places(part)].T, strict=True)))
-        return rows[list(dict.fromkeys([*KEYS, *self.metrics, *rows.columns]))]
+        return rows[list(dict.fromkeys([*KEYS, *self.labels, *self.metrics, *rows.columns]))]
 
     def table(self, task: Task | None = None) -> pd.DataFrame:
         """The rows of one task, or of all."""
@@ -133,4 +128,4 @@ class Grid:
             "repetition": first + repetition,
         }
         columns = values.reshape(-1, len(self.metrics)).T
-        return pd.DataFrame(keys | dict(zip(self.metrics, columns, strict=True)))
+        return pd.DataFrame(keys | self.labels | dict(zip(self.metrics, columns, strict=True)))

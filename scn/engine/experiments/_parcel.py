@@ -20,7 +20,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from scn.engine.experiments._fingerprint import fingerprint, is_users
+from scn.engine.experiments._fingerprint import is_users, own_sources
 
 Work = Callable[[Any], Any]  # a job: the function that runs one task, with all that the tasks share
 
@@ -35,7 +35,7 @@ class Parcel:
 
     def __init__(self, job: Work) -> None:
         modules = _users_modules()
-        self._key, self._scn = uuid.uuid4().hex, fingerprint({})
+        self._key, self._scn = uuid.uuid4().hex, own_sources()
         self._content = np.frombuffer(_pickled(job, modules), np.uint8)  # joblib shares a large array among tasks
         self._sources = {name: _source_digest(module) for name, module in modules.items()}
         self._code = {name: _code_digests(module) for name, module in modules.items()}
@@ -57,7 +57,7 @@ class Parcel:
     def _open(self) -> Work:
         with _LOCK:
             if self._key not in _received:
-                if fingerprint({}) != self._scn:
+                if own_sources() != self._scn:
                     raise ImportError("a worker has another version of scn: install the same one, and restart it")
                 self._forget_old_imports()
                 job = pickle.loads(self._content.data)

@@ -1,11 +1,14 @@
 """The experiment of the paper's section IV, with each choice that it leaves open as an option."""
 
-from dataclasses import dataclass, field, fields
+import reprlib
+import warnings
+from dataclasses import dataclass, fields
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from scn._support import Floats, Ints, amounts, choice, count, number, require_memory
 from scn.engine.caching import Parent, Trial
@@ -31,7 +34,6 @@ from scn.engine.network import (
     points,
     scatter_users,
     size_shape,
-    with_storage_ratio,
 )
 
 LAYOUTS = ("poisson", "grid", "sites")
@@ -43,10 +45,21 @@ _CHOICES = {
     "random_caching": ("independent", "identical"),
     "backhaul_usage": ("volume", "rate"),
     "fill": FILLS,
+    "storage_ratio_of": ("catalogue", "requested"),
     "size_law": ("fixed", *SIZE_LAWS),
+}
+# An option, the one that it depends on, and the values of that under which it has any effect
+_NEEDS = {
+    "zipf_exponent": ("popularity", ("zipf", "shot_noise")),
+    "lifetime": ("popularity", ("shot_noise",)),
+    "source": ("sharing", ("link",)),
+    "spacing": ("connectivity", ("poisson", "grid")),
+    "radius": ("connectivity", LAYOUTS),
 }
 # Separate random streams, so that drawing from one never shifts another
 _TRAFFIC, _POLICY, _PAST, _SIZES, _LAYOUT = range(5)
+_BRIEF = reprlib.Repr()  # it cuts long lists short
+_BRIEF.maxother = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +83,12 @@ class Draw:
     cell_positions: Floats | None = None  # in metres, where the network comes from a layout
     user_positions: Floats | None = None
 
+    def __repr__(self) -> str:
+        arrays = "requests, user_popularity, request_rates, popularity"
+        return f"<Draw of {len(self.requests):,} requests; see {arrays}\n  {self.network}\n  {self.catalog}>"
 
-@dataclass(frozen=True, kw_only=True)
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Scenario:
     """A network and its traffic; by default Table I of the paper, in Mbit and slots.
 
@@ -97,6 +114,8 @@ class Scenario:
         "per_user", but P counts the very requests to be served. "zipf": Zipf's law over a random ranking.
         "shot_noise": files appear, peak and fade, with Zipf volumes; P is their demand at slot 0. "cycle": each
         cell's users ask for all files in turn, which defeats caches that trust the recent past.
+        Or your own weights: one for each file, or users x files as in the paper's P̄. They set `files`, and a matrix
+        `users` too. A user whose row is all zeros asks for nothing.
     sharing, source, startup
         As in `simulate`.
     random_caching
@@ -122,6 +141,9 @@ class Scenario:
         As in `Network`. `parent` may also be just its storage. Neighbours and a parent need paid fills.
     neighbour_radius
         Under a layout, only cells within so many metres of each other are neighbours.
+    storage_ratio_of
+        What a storage ratio is a share of: the whole "catalogue", as in eq. 8; or the files that are "requested" in
+        each repetition, as in the paper's abstract.
 
     Examples
     --------
@@ -140,7 +162,7 @@ class Scenario:
     backhaul: Any = 4
     wireless: Any = 2
     connectivity: str = "home"
-    popularity: str = "per_user"
+    popularity: Any = "per_user"
     sharing: str = "pooled"
     source: str = "holders"
     random_caching: str = "independent"
@@ -153,7 +175,7 @@ class Scenario:
     warmup: int = 4096
     spacing: float = 100
     radius: float = 100
-    sites: Any = field(default=None, repr=False)
+    sites: Any = None
     fill: str = "free"
     daily_swing: float = 0
     day: float | None = None
@@ -163,14 +185,17 @@ class Scenario:
     neighbour_latency: Any = None
     neighbour_radius: float | None = None
     parent: Any = None
+    storage_ratio_of: str = "catalogue"
 
     def __post_init__(self) -> None:
         for name, options in _CHOICES.items():
-            choice(name, getattr(self, name), options)
+            if name != "popularity" or isinstance(self.popularity, str):
+                choice(name, getattr(self, name), options)
         self._normalise()
         self._check_layout()
         self._check_traffic()
         self._check_model()
+        self._warn_of_idle_options()
 
     def draw(self, requests: int = 192, storage_ratio: float = 0.25, *, seed: int = 0, repetition: int = 0) -> Draw:
         """The very network and requests that `sweep` uses for this load, storage ratio, seed and repetition."""
@@ -178,7 +203,7 @@ class Scenario:
         require_memory(f"requests={requests}", 100 * load)
         drawn = Repetition(self, load, count("seed", seed, 0), count("repetition", repetition, 0))
         return Draw(
-            network=with_storage_ratio(drawn.network, drawn.catalog, ratio),
+            network=drawn.trial().networks([ratio])[0],
             catalog=drawn.catalog,
             user_popularity=drawn.user_popularity,
             request_rates=drawn.request_rates,
@@ -188,6 +213,11 @@ class Scenario:
             user_positions=drawn.user_positions,
         )
 
+    def __repr__(self) -> str:
+        """Only what differs from Table I and our default reading."""
+        changed = [f.name for f in fields(self) if getattr(self, f.name) != f.default]
+        return f"Scenario({', '.join(f'{name}={_BRIEF.repr(getattr(self, name))}' for name in changed)})"
+
     def __getstate__(self) -> dict[str, Any]:
         return {f.name: getattr(self, f.name) for f in fields(self)}  # cached arrays would come back writable
 
@@ -196,7 +226,11 @@ class Scenario:
         if (self.sites is not None) != (self.connectivity == "sites"):
             raise ValueError("sites and connectivity='sites' go together")
         if self.sites is not None:
+            if self.cells not in (Scenario.cells, len(self.sites)):
+                warnings.warn(f"cells={self.cells} has no effect, since sites has {len(self.sites)}", stacklevel=4)
             vars(self).update(sites=_nested(points("sites", self.sites).tolist()), cells=len(self.sites))
+        if not isinstance(self.popularity, str):
+            self._take_own_popularity()
         for name in ("window", "cells", "users", "files", "warmup"):
             vars(self)[name] = count(name, getattr(self, name), 0 if name == "warmup" else 1)
         for name in ("size", "bitrate", "backhaul", "wireless", "latency", "neighbours", "neighbour_latency"):
@@ -204,6 +238,25 @@ class Scenario:
                 vars(self)[name] = _nested(amounts(name, getattr(self, name)).tolist())
         if self.parent is not None and not isinstance(self.parent, Parent):
             vars(self)["parent"] = Parent(self.parent)
+
+    def _take_own_popularity(self) -> None:
+        given = self.popularity.toarray() if sparse.issparse(self.popularity) else self.popularity
+        weights = amounts("popularity", given)
+        if weights.ndim not in (1, 2) or not weights.any():
+            raise ValueError("popularity must be a name, or weights for files or for users x files, not all zeros")
+        for name, length in zip(("files", "users"), reversed(weights.shape), strict=False):
+            if getattr(self, name) not in (getattr(Scenario, name), length):
+                raise ValueError(f"popularity is for {length} {name}, but {name}={getattr(self, name)}")
+            vars(self)[name] = length
+        if weights.ndim == 2 and self.locality:
+            raise ValueError("locality needs a common taste to depart from, but popularity has one for each user")
+        vars(self)["popularity"] = _nested(weights.tolist())
+
+    def _warn_of_idle_options(self) -> None:
+        for name, (other, values) in _NEEDS.items():
+            if getattr(self, name) != getattr(Scenario, name) and getattr(self, other) not in values:
+                needed = " or ".join(map(repr, values))
+                warnings.warn(f"{name} has no effect unless {other} is {needed}", stacklevel=4)
 
     def _check_layout(self) -> None:
         if self.connectivity in LAYOUTS and np.ndim(self.wireless):
@@ -273,6 +326,10 @@ class Scenario:
         return Network(wireless, self.backhaul, 0, latency=self.latency, parent=self.parent, **side_links)
 
     @cached_property
+    def _popularity(self) -> str | Floats:
+        return self.popularity if isinstance(self.popularity, str) else normalise(np.array(self.popularity))
+
+    @cached_property
     def _home(self) -> Ints:
         return home_cells(self._network)
 
@@ -312,8 +369,11 @@ class Repetition:
 
     @property
     def has_own_network(self) -> bool:
-        """Whether its network or its catalogue differs from those of other repetitions."""
-        return self.scenario.connectivity in LAYOUTS or self.scenario.size_law != "fixed"
+        """Whether its network, storage or catalogue differs from those of other repetitions."""
+        scenario = self.scenario
+        return (
+            scenario.connectivity in LAYOUTS or scenario.size_law != "fixed" or scenario.storage_ratio_of != "catalogue"
+        )
 
     def trial(self) -> Trial:
         """What the policies are given."""
@@ -330,6 +390,7 @@ class Repetition:
             new_rng=partial(self._stream, _POLICY),
             identical=self.scenario.random_caching == "identical",
             paid=self.scenario.fill == "paid",
+            ratio_of_requested=self.scenario.storage_ratio_of == "requested",
             born=None if pulses is None else np.ceil(pulses.birth).astype(np.int64),
         )
 
@@ -359,7 +420,9 @@ class Repetition:
 
     def _draw_traffic(self, home: Ints, rng: np.random.Generator) -> Traffic:
         scenario, popularity, files = self.scenario, self.scenario.popularity, self.scenario.files
-        taste = draw_tastes(popularity, home, scenario.cells, files, scenario.zipf_exponent, scenario.locality, rng)
+        taste = draw_tastes(
+            scenario._popularity, home, scenario.cells, files, scenario.zipf_exponent, scenario.locality, rng
+        )
         turns = rng.permutation(files) if popularity == "cycle" else None
         pulses = None
         if popularity == "shot_noise":

@@ -1,5 +1,7 @@
 """Means and gains over the repetitions of a sweep, with confidence intervals."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,17 +9,19 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import stdtrit
 
-from scn._support import choice, count, floats, instance, number, require
+from scn._support import as_list, choice, count, floats, instance, number, require
+from scn.engine.experiments._variants import COLUMNS, RESULTS
 
-_POINT = ["storage_ratio", "requests"]
+_KEYS = ["policy", "storage_ratio", "requests", "repetition"]
 _SHARES: tuple[str, ...] = ("satisfaction", "on_time", "hit_ratio", "byte_hit_ratio", "delayed_hit_ratio", "bound")
 _SHARES += ("neighbour_hit_ratio", "parent_hit_ratio")
 
 
 def summarize(table: pd.DataFrame, confidence: float = 0.95) -> pd.DataFrame:
-    """The mean of each metric of a sweep, for each policy, storage ratio and load.
+    """The mean of each metric of a sweep, for each policy, storage ratio and load, and each value of what it varied.
 
-    `<metric>_low` and `<metric>_high` bound Student's interval, cut to the values that the metric can take.
+    `<metric>_low` and `<metric>_high` bound Student's interval, cut to the values that the metric can take. Sweeps that
+    were joined by hand need a column that tells them apart.
 
     Examples
     --------
@@ -28,8 +32,7 @@ def summarize(table: pd.DataFrame, confidence: float = 0.95) -> pd.DataFrame:
     0  propcaching      0.343          0.334           0.352
     1       random      0.248          0.238           0.258
     """
-    keys = ["policy", *_POINT]
-    _check(table)
+    keys = ["policy", *_point(table)]
     metrics = [column for column in table.select_dtypes("number") if column not in (*keys, "repetition")]
     groups = table.groupby(keys, sort=False, observed=True)[metrics]
     mean, margin = groups.mean(), groups.sem().mul(_quantile(groups.size(), confidence), axis=0)
@@ -50,7 +53,7 @@ def gain(
     metric: str = "satisfaction",
     confidence: float = 0.95,
 ) -> pd.DataFrame:
-    """How `policy` compares with `baseline` on the same draws, at each storage ratio and load of a sweep.
+    """How `policy` compares with `baseline` on the same draws, at each point of a sweep.
 
     Returns
     -------
@@ -66,11 +69,11 @@ def gain(
        value  baseline  gain   low  high
     0   0.09      0.06  0.57  0.45  0.69
     """
-    _check(table)
+    point = _point(table)
     names = list(table["policy"].unique())
     policy, baseline = (getattr(given, "__name__", given) for given in (policy, baseline))
-    choice("metric", metric, [column for column in table if column not in ("policy", "repetition", *_POINT)])
-    indexed = table.set_index([*_POINT, "repetition"])
+    choice("metric", metric, [column for column in table if column not in ("policy", "repetition", *point)])
+    indexed = table.set_index([*point, "repetition"])
     pairs = pd.DataFrame(
         {
             "value": indexed.loc[indexed["policy"] == choice("policy", policy, names), metric],
@@ -81,7 +84,7 @@ def gain(
         raise ValueError(f"table must hold {policy!r} and {baseline!r} for the same ratios, loads and repetitions")
 
     def by_point(values: Any) -> Any:
-        return values.groupby(_POINT, sort=False)
+        return values.groupby(point, sort=False, observed=True)
 
     result, quantile = by_point(pairs).mean(), _quantile(by_point(pairs).size(), confidence)
     result["difference"] = result["value"] - result["baseline"]
@@ -96,6 +99,49 @@ def gain(
     for column, values in {"gain": relative, "low": relative - margin, "high": relative + margin}.items():
         result[column] = values.astype("Float64").mask(unbounded)
     return result.reset_index()
+
+
+def to_latex(
+    summary: pd.DataFrame,
+    metrics: str | Sequence[str] = "satisfaction",
+    *,
+    across: str | None = None,
+    digits: int = 3,
+    **options: Any,
+) -> str:
+    r"""The result of `summarize` or `gain` as a LaTeX table of "mean [low, high]". It needs the package booktabs.
+
+    Each value of the column `across`, such as "policy", gets a column of its own. Names stay text. `options`, such as
+    `caption`, are those of pandas' `DataFrame.to_latex`.
+
+    Examples
+    --------
+    >>> import scn
+    >>> summary = scn.summarize(scn.sweep(scn.Scenario(), "random", 0.25, repetitions=50))
+    >>> print(scn.to_latex(summary, "hit_ratio").splitlines()[4])
+    random & 0.25 & 192 & 0.248 [0.238, 0.258] \\
+    """
+    instance("summary", summary, pd.DataFrame)
+    ends = {name: [f"{name}_low", f"{name}_high"] for name in summary if f"{name}_low" in summary}
+    ends |= {"gain": ["low", "high"]} if {"gain", "low", "high"} <= set(summary) else {}
+    if not ends:
+        raise ValueError("summary must be the result of summarize or gain, with intervals")
+    metrics, digits = [choice("metric", name, ends) for name in as_list(metrics)], count("digits", digits, 0)
+    measures = {*ends, *(end for pair in ends.values() for end in pair), "value", "baseline"}
+    keys = [column for column in summary if column not in measures]
+
+    def interval(row: pd.Series) -> str:
+        return "" if row.isna().any() else "{:.{n}f} [{:.{n}f}, {:.{n}f}]".format(*row, n=digits)
+
+    table = summary[keys].map(lambda value: f"{value:g}" if isinstance(value, float) else str(value))
+    table[metrics] = pd.DataFrame({name: summary[[name, *ends[name]]].apply(interval, axis=1) for name in metrics})
+    if across is not None:
+        rows = [key for key in keys if key != choice("across", across, keys)]
+        table = table.pivot_table(metrics, rows, across, aggfunc="first", fill_value="", sort=False)
+        table.columns = [f"{name}, {value}" if len(metrics) > 1 else value for name, value in table.columns]
+        table = table.reset_index()
+    latex = table.to_latex(**{"index": False, "escape": True} | options)
+    return re.sub(r"(?m)^[\[*]", r"{\g<0>}", latex or "")  # or the row before would take it for its own option
 
 
 def block_mean(values: ArrayLike, blocks: int = 20, confidence: float = 0.95) -> tuple[float, float, float]:
@@ -136,15 +182,26 @@ def _margin(values: Any, confidence: float) -> float:
     return float(_quantile(len(values), confidence) * np.std(values, ddof=1) / len(values) ** 0.5)
 
 
-def _check(table: pd.DataFrame) -> None:
+def _point(table: pd.DataFrame) -> list[str]:
+    """The columns that say at which point a row was run: the storage ratio, the load, and whatever was varied."""
     instance("table", table, pd.DataFrame)
-    keys = ["policy", *_POINT, "repetition"]
-    if table.empty or not set(keys) <= set(table.columns):
-        raise ValueError(f"table must be the result of a sweep, with rows and the columns {', '.join(keys)}")
-    if table.duplicated(keys).any():
-        raise ValueError(f"table repeats a combination of {', '.join(keys)}: treat each sweep on its own")
+    if table.empty or not set(_KEYS) <= set(table.columns):
+        raise ValueError(f"table must be the result of a sweep, with rows and the columns {', '.join(_KEYS)}")
     if gaps := list(table.columns[table.isna().any()]):
         raise ValueError(f"table has missing values in {gaps[0]!r}")
+    others = [column for column in table if column not in (*_KEYS, *RESULTS)]
+    if not table.duplicated(_KEYS).any():  # one sweep, or one variant of it
+        return ["storage_ratio", "requests", *(c for c in others if c in COLUMNS.values() and table[c].nunique() == 1)]
+
+    def tells_sweeps_apart(column: str) -> bool:
+        """Unlike a measure, such a column has one value for a whole run of repetitions."""
+        repetitions = table.groupby(column, observed=True)["repetition"]
+        return bool((repetitions.nunique() > repetitions.max().clip(lower=1)).all())
+
+    varied = [column for column in others if column in COLUMNS.values() or tells_sweeps_apart(column)]
+    if table.duplicated([*_KEYS, *varied]).any():
+        raise ValueError(f"table repeats a combination of {', '.join(_KEYS)}: add a column that tells its sweeps apart")
+    return ["storage_ratio", "requests", *varied]
 
 
 def _quantile(repetitions: Any, confidence: float) -> Any:

@@ -11,8 +11,8 @@ import numbers
 import os
 import re
 import warnings
-from collections.abc import Callable, Generator
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,12 +22,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from scn._support import Bools, Floats, progress
+from scn._support import Bools, Floats, alone_in, not_found, progress
 from scn.engine.caching import Learner, Online, Parent, Refreshed, by_name
+from scn.engine.experiments._fingerprint import fingerprint
 from scn.engine.experiments._job import KEYS, Grid, Task, cut
 from scn.engine.experiments._scenario import Scenario
+from scn.engine.experiments._variants import Variant
 
-FORMAT = 1
+FORMAT = 2  # the latest. Only a sweep with `vary` needs it
 _OWN = "your code"
 _SPOT_CHECKS = 4  # repetitions, for what the fingerprint cannot see: a file that a policy reads, say
 
@@ -54,12 +56,16 @@ class Store:
 
     def write_to(self, path: Path, rows: pd.DataFrame) -> None:
         """The part appears whole or not at all, even if the process is killed or the disk fills."""
-        header = json.dumps({"format": FORMAT, "parameters": self.parameters, "fingerprint": self.fingerprint}).encode()
+        version = FORMAT if "vary" in self.parameters else 1
+        header = json.dumps(
+            {"format": version, "parameters": self.parameters, "fingerprint": self.fingerprint}
+        ).encode()
         table = pa.Table.from_pandas(rows, preserve_index=False)
         table = table.replace_schema_metadata({"scn": header, "scn.sha256": _checksum(table, header)})
         buffer, partial = pa.BufferOutputStream(), path.with_name(f".{path.stem}.tmp")  # Parquet readers skip it
         pq.write_table(table, buffer)
         try:
+            path.parent.mkdir(exist_ok=True)
             with partial.open("wb") as file:
                 file.write(buffer.getvalue())
                 file.flush()
@@ -72,10 +78,41 @@ class Store:
             partial.unlink(missing_ok=True)
 
 
+@contextmanager
+def opened(folder: Path, varied: list[Variant], policies: dict[str, Any], **others: Any) -> Iterator[list[Store]]:
+    """A store for each variant, which only this process may use until the block ends."""
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(f"folder {folder} is a file")
+    folder.mkdir(parents=True, exist_ok=True)
+    axes = [[column, list(dict.fromkeys(one.labels[column] for one in varied))] for column in varied[0].labels]
+    stores = []
+    for k, (scenario, labels) in enumerate(varied):
+        parameters = describe(scenario, policies, **others, **({"vary": axes} if labels else {}))
+        code = fingerprint(policies | ({"": scenario.parent} if scenario.parent else {}))
+        stores.append(Store(folder / f"variant-{k}" if labels else folder, parameters, code))
+
+    with ExitStack() as held:
+        try:
+            held.enter_context(alone_in(folder, wait=False))
+        except TimeoutError:
+            raise ValueError(
+                f"folder {folder} is in use by another sweep: give each sweep a folder of its own"
+            ) from None
+        if set(_holding_parts(folder)) - {store.folder for store in stores}:
+            raise _refusal(folder, "it was run with another vary")
+        yield stores
+
+
+def _holding_parts(folder: Path) -> list[Path]:
+    """The folder itself for a plain sweep, or those of its variants in order."""
+    numbered = sorted(folder.glob("variant-*"), key=lambda path: (len(path.name), path.name))
+    return [path for path in (folder, *numbered) if any(path.glob("part-*.parquet"))]
+
+
 def _checksum(table: pa.Table, header: bytes) -> bytes:
     digest = hashlib.sha256(header)
     for name, column in zip(table.column_names, table.columns, strict=True):
-        if name == "policy":
+        if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
             values = json.dumps(column.to_pylist()).encode()
         else:
             values = column.to_numpy().astype("<f8").tobytes()
@@ -120,19 +157,31 @@ def read_sweep(folder: str | os.PathLike[str]) -> pd.DataFrame:
     (True, 3)
     """
     if not Path(folder).is_dir():
-        raise FileNotFoundError(f"folder {folder}: no such folder")
-    parts, damaged = read_parts(Path(folder))
-    for path in damaged:
-        warnings.warn(f"{path} is damaged and was left out; resuming the sweep computes it again", stacklevel=2)
-    if not parts:
+        raise not_found(Path(folder), "folder")
+    tables = []
+    for inner in _holding_parts(Path(folder)):
+        parts, damaged = read_parts(inner)
+        for path in damaged:
+            warnings.warn(f"{path} is damaged and was left out; resuming the sweep computes it again", stacklevel=2)
+        if parts:
+            tables.append(_joined(parts))
+    if not tables:
         raise ValueError(f"folder {folder} holds no sound part of a sweep")
-    parameters = parts[0].parameters
+    described = [table.attrs["parameters"] for table in tables]
+    rows = pd.concat(tables, ignore_index=True)
+    rows.attrs["parameters"] = {k: v for k, v in described[0].items() if all(d.get(k) == v for d in described)}
+    return rows
+
+
+def _joined(parts: list[Part]) -> pd.DataFrame:
+    """The rows of one variant."""
+    folder, parameters = parts[0].path.parent, parts[0].parameters
     for part in parts:
         if part.parameters != parameters and (changes := differences(parameters, part.parameters)):
             raise ValueError(f"{part.path}: belongs to another sweep: {'; '.join(changes)}")
     if len({tuple(part.rows.column_names) for part in parts}) > 1:
         warnings.warn(
-            f"some parts in {folder} lack columns that others have; resuming the sweep computes them", stacklevel=2
+            f"some parts in {folder} lack columns that others have; resuming the sweep computes them", stacklevel=3
         )
     listed = {
         "policy": parameters["policies"],
@@ -202,14 +251,10 @@ def _plain(value: Any) -> Any:
 
 def resume(store: Store, grid: Grid, compute: Compute) -> None:
     """Put the folder's rows in `grid`. If the sweep is refused, the folder is left as it was."""
-    folder = store.folder
-    if folder.exists() and not folder.is_dir():
-        raise NotADirectoryError(f"folder {folder} is a file")
-    folder.mkdir(parents=True, exist_ok=True)
-    parts, damaged = read_parts(folder)
+    parts, damaged = read_parts(store.folder)
     for part in parts:
         if part.parameters != store.parameters and (changes := differences(part.parameters, store.parameters)):
-            raise _refusal(store, "; ".join(changes))
+            raise _refusal(store.folder, "; ".join(changes))
 
     doubtful = [part for part in parts if not _is_current(part, store, grid)]
     again = np.zeros_like(grid.done)
@@ -259,11 +304,12 @@ def _verify(store: Store, grid: Grid, compute: Compute, which: Bools) -> None:
                 )
                 change = f"{grid.metrics[metric]} was {stored[at]:.10g} and is now {fresh[at]:.10g}"
                 raise _refusal(
-                    store, f"policy {grid.policies[policy]} no longer gives its stored rows (at {where}, {change})"
+                    store.folder,
+                    f"policy {grid.policies[policy]} no longer gives its stored rows (at {where}, {change})",
                 )
             stored[lacking] = fresh[lacking]
             bar.update(task.end - task.first)
 
 
-def _refusal(store: Store, reason: str) -> ValueError:
-    return ValueError(f"folder {store.folder} holds another sweep: {reason}. Restore that, or use a new folder")
+def _refusal(folder: Path, reason: str) -> ValueError:
+    return ValueError(f"folder {folder} holds another sweep: {reason}. Restore that, or use a new folder")

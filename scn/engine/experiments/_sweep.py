@@ -1,19 +1,21 @@
-"""Running policies over storage ratios, loads and repetitions, all on the same draws."""
+"""Running policies over storage ratios, loads, repetitions and any options, all on the same draws."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
-from scn._support import as_list, count, instance, number, progress, require_memory
+from scn._support import Floats, as_list, count, instance, number, progress, require_memory
 from scn.engine.caching import by_name, learns, resolve
-from scn.engine.experiments._fingerprint import fingerprint
-from scn.engine.experiments._job import Grid, Job, cut
+from scn.engine.experiments._job import Grid, Job, Task, cut
 from scn.engine.experiments._scenario import Scenario
-from scn.engine.experiments._store import Store, describe, resume
+from scn.engine.experiments._store import opened, resume
+from scn.engine.experiments._variants import variants
 from scn.engine.experiments._workers import check_jobs, execute
 
 Value = TypeVar("Value")
@@ -31,6 +33,7 @@ def sweep(
     *,
     folder: str | os.PathLike[str] | None = None,
     bound: bool = False,
+    vary: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Simulate every policy at every storage ratio and load.
 
@@ -41,7 +44,9 @@ def sweep(
     policies
         A list, or a dict from the name to show. A policy is a built-in name, a function
         `(network, catalog, popularity, rng) -> cache`, an online class as in `replay`, a class with `place` or
-        `on_request`, an `Online`, a `Refreshed` or a `Learner`.
+        `on_request`, an `Online`, a `Refreshed` or a `Learner`. docs/policies.md describes the built-in names:
+        none, random, propcaching, perfect, sized_hits, sized_bytes, greedy, greedy_delay, window, recent, trending,
+        ftpl, lru, fifo, lfu, random_eviction, qlru, klru, ttl, sieve, s3fifo, arc, gdsf, belady, central, adaptive.
     storage_ratios
         The shares γ of the catalogue's volume that each cell can hold (eq. 8).
     requests
@@ -54,12 +59,17 @@ def sweep(
         Where to keep finished work. The same call then resumes an interrupted sweep.
     bound
         Whether to add the column `bound`: each run's `satisfaction_bound`.
+    vary
+        Options of the `Scenario`, each with a list of values, as in `{"cells": [2, 4]}`. Every combination is run, and
+        each option gets a column: `scenario_backhaul` for `backhaul`, and otherwise its own name. To name the values in
+        that column, give a dict in place of a list.
 
     Returns
     -------
     A row for each `policy`, `storage_ratio`, `requests` and `repetition`, with the `satisfaction`, `on_time`,
     `hit_ratio`, `backhaul`, `byte_hit_ratio`, `prefetch`, `delayed_hit_ratio` and `delay` of a `Run`. If the scenario
-    has neighbours, a parent or a latency, the rest of a `Run`'s results follow.
+    has neighbours, a parent or a latency, the rest of a `Run`'s results follow. `summarize` takes their means, and
+    `scn.plots.curves(scn.summarize(table), "storage_ratio", "satisfaction", "policy")` draws those.
 
     Examples
     --------
@@ -77,28 +87,43 @@ def sweep(
     ratios, loads = check_ratios(storage_ratios), distinct("requests", requests, count)
     repetitions, seed = count("repetitions", repetitions), count("seed", seed, 0)
     jobs = check_jobs(jobs)
-    job = Job(scenario, list(resolve(chosen).values()), ratios, seed, bool(bound))
-    grid = Grid(list(chosen), ratios, loads, repetitions, job.metrics)
-    _require_room(scenario, chosen, max(loads), jobs if client is None else 1)
+    varied = variants(scenario, vary)
+    runners, distances = list(resolve(chosen).values()), any(_has_distance(one.scenario) for one in varied)
+    work = [Job(one.scenario, runners, ratios, seed, bool(bound), distances) for one in varied]
+    rows = len(varied) * len(chosen) * len(ratios) * len(loads) * repetitions
+    require_memory(f"a table of {rows:,} rows (see repetitions)", 250 * rows)
+    grids = [Grid(list(chosen), ratios, loads, repetitions, work[0].metrics, one.labels) for one in varied]
+    for one in varied:
+        _require_room(one.scenario, chosen, max(loads), jobs if client is None else 1)
 
-    store = None
-    if folder is not None:
-        axes = {"storage_ratios": ratios, "requests": loads, "repetitions": repetitions}
-        store = Store(
-            Path(folder),
-            describe(scenario, chosen, **axes, seed=seed, bound=bool(bound)),
-            fingerprint(chosen | ({"": scenario.parent} if scenario.parent else {})),
-        )
-        resume(store, grid, lambda tasks: execute(job.run, tasks, jobs, client))
+    with ExitStack() as until_done:
+        stores = []
+        if folder is not None:
+            axes = {"storage_ratios": ratios, "requests": loads, "repetitions": repetitions}
+            stores = until_done.enter_context(
+                opened(Path(folder), varied, chosen, **axes, seed=seed, bound=bool(bound))
+            )
+            for store, grid, job in zip(stores, grids, work, strict=True):
+                resume(store, grid, partial(execute, job.run, jobs=jobs, client=client))
 
-    bar = progress(total=grid.rows, initial=grid.rows_done, desc="sweep", unit=" runs")
-    with bar, closing(execute(job.run, cut(loads, grid.done), jobs, client)) as results:
-        for task, block in results:
-            grid.block(task)[:] = block
-            if store:
-                store.write(task, grid.table(task))
+        tasks = [(k, task) for k, grid in enumerate(grids) for task in cut(loads, grid.done, len(grids))]
+        done = sum(grid.rows_done for grid in grids)
+        bar = until_done.enter_context(progress(total=rows, initial=done, desc="sweep", unit=" runs"))
+        for (k, task), block in until_done.enter_context(closing(execute(partial(_run, work), tasks, jobs, client))):
+            grids[k].block(task)[:] = block
+            if stores:
+                stores[k].write(task, grids[k].table(task))
             bar.update(block[..., 0].size)
-    return grid.table()
+    return pd.concat([grid.table() for grid in grids], ignore_index=True)
+
+
+def _run(work: list[Job], numbered: tuple[int, Task]) -> Floats:
+    k, task = numbered
+    return work[k].run(task)
+
+
+def _has_distance(scenario: Scenario) -> bool:
+    return scenario.neighbours is not None or scenario.parent is not None or bool(np.any(scenario.latency))
 
 
 def _require_room(scenario: Scenario, policies: dict[str, Any], load: int, jobs: int) -> None:
@@ -108,7 +133,7 @@ def _require_room(scenario: Scenario, policies: dict[str, Any], load: int, jobs:
         per_request += 200
     if scenario.fill == "paid" or any(map(learns, policies.values())):
         per_request += 100 * (1 + scenario.warmup / scenario.window)
-    require_memory(f"requests={load}, with {jobs} job(s),", load * per_request * jobs)
+    require_memory(f"requests={load}, with {jobs} job(s),", load * per_request, jobs)
 
 
 def best_policy(

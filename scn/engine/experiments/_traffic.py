@@ -9,9 +9,17 @@ from scn.engine.network import Cycle, Pulses, Requests, local_tastes, normalise,
 
 
 def draw_tastes(
-    popularity: str, home: Ints, cells: int, files: int, zipf_exponent: float, locality: float, rng: np.random.Generator
+    popularity: str | Floats,
+    home: Ints,
+    cells: int,
+    files: int,
+    zipf_exponent: float,
+    locality: float,
+    rng: np.random.Generator,
 ) -> Floats:
     """Users x files: eq. 2, or under shot noise each file's volume over its whole life. `home` is each user's cell."""
+    if not isinstance(popularity, str):  # the caller's own
+        return popularity.copy() if popularity.ndim == 2 else local_tastes(popularity, cells, locality, rng)[home]
     if popularity in ("per_user", "counted"):
         return normalise(rng.random((len(home), files)))
     if popularity == "cycle":
@@ -62,7 +70,9 @@ class Traffic:
 
     def draw_files(self, count: int, start: int, end: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
         """Each request's user, and its file."""
-        user, demand = rng.integers(len(self.home), size=count), self.taste
+        demand = self.taste
+        asking = np.flatnonzero(demand.any(axis=1))
+        user = asking[rng.integers(len(asking), size=count)]
         if self.pulses and count:
             demand = demand * self.pulses.mass(start, end)
             if not demand.any(axis=1).all():

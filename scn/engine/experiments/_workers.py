@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import time
+import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, TypeVar
@@ -80,8 +81,12 @@ def _on_cluster(run: Callable[[Item], Result], tasks: Sequence[Item], client: An
     watch = _Watch(client)
     watch.look()
     # Sent once. As a task's result it can be made again if its worker dies, which scattered data cannot.
-    shared = client.submit(lambda: lambda k: run(tasks[k]), pure=False)
-    pending = set(client.map(lambda work, k: work(k), [shared] * len(tasks), range(len(tasks)), pure=False))
+    # Dask groups tasks by name. Only in a group of their own does it queue them, and blame just the one that was
+    # running when a worker died (distributed issue 5234).
+    name = uuid.uuid4().hex
+    shared = client.submit(lambda: lambda k: run(tasks[k]), key=f"scn_job-{name}")
+    keys = [(f"scn_task-{name}", k) for k in range(len(tasks))]
+    pending = set(client.map(lambda work, k: work(k), [shared] * len(tasks), range(len(tasks)), key=keys))
     try:
         finished = as_completed(pending, with_results=True, raise_errors=False, loop=client.loop)
         while pending:
@@ -128,16 +133,18 @@ class _Watch:
         if self._has_workers():
             self._had_workers, self._warned = now, False
         elif now - self._had_workers > _PATIENCE:
-            raise TimeoutError(f"client has had no workers for {_PATIENCE / 60:g} minutes. {_KEPT}")
+            raise TimeoutError(f"client has had no workers that can run for {_PATIENCE / 60:g} minutes. {_KEPT}")
         elif now - self._had_workers > _WARN_AFTER and not self._warned:
             self._warned = True
-            warnings.warn(f"client has no workers: waiting up to {_PATIENCE / 60:g} minutes for one", stacklevel=2)
+            cause = "client has no workers, or all are paused by their memory limit"
+            warnings.warn(f"{cause}: waiting up to {_PATIENCE / 60:g} minutes for one", stacklevel=2)
 
     def _has_workers(self) -> bool:
         lost = ConnectionError(f"client is closed, or has lost its Dask scheduler. {_KEPT}")
         if self._client.status != "running":
             raise lost
         try:
-            return bool(self._client.nthreads())
+            workers = self._client.scheduler_info(n_workers=-1).get("workers", {})
+            return any(worker["status"] == "running" for worker in workers.values())
         except (OSError, RuntimeError) as error:
             raise lost from error

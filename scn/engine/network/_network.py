@@ -105,6 +105,12 @@ class Network:
     def __setstate__(self, state: dict[str, Any]) -> None:
         _restore(self, state)
 
+    def __repr__(self) -> str:
+        parts = [f"{self.cells:,} cells, {self.users:,} users", f"wireless {self.total_wireless:g} in all"]
+        parts += [f"backhaul {_span(self.backhaul)} and storage {_span(self.storage)} in each cell"]
+        parts += ["neighbours"] * (self.neighbours is not None) + ["a parent"] * (self.parent is not None)
+        return f"<Network: {'; '.join(parts)}>"
+
     @property
     def cells(self) -> int:
         """M, the number of cells."""
@@ -156,6 +162,10 @@ class Network:
         if self.total_backhaul == 0:
             return np.full(self.cells, 1 / self.cells)
         return self.backhaul / self.total_backhaul
+
+
+def _span(values: Floats) -> str:
+    return f"{values.min():g}" if values.min() == values.max() else f"{values.min():g} to {values.max():g}"
 
 
 def _restore(target: object, state: dict[str, Any]) -> None:
@@ -284,6 +294,9 @@ class Catalog:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         _restore(self, state)
+
+    def __repr__(self) -> str:
+        return f"<Catalog: {self.files:,} files of size {_span(self.size)} and bitrate {_span(self.bitrate)}>"
 
     @property
     def files(self) -> int:

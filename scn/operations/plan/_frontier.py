@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from scn._support import progress, require_memory
+from scn._support import option, progress, require_memory
 from scn.engine.caching import Parent, Placed, Policy, named
 from scn.engine.delivery import Workload
 from scn.engine.experiments import Case, Repetition, Scenario, block_mean, can_send, execute, measure
@@ -25,7 +25,7 @@ from scn.operations.wording import DAY, round_up
 _PRECISION = 0.005  # relative
 _POOLED_CELLS = (
     "the cells are taken to pool their backhaul, which is shown divided by the bytes that each is asked for. If each "
-    "has only its own link, they need more: plan with --sharing link, and with --capacities to divide it unequally"
+    "has only its own link, they need more: plan with {}, and with {} to divide it unequally"
 )
 _BEYOND_THE_BACKHAUL = {
     "the latency, which stalls misses: allow players a startup time": {"latency": True, "narrow_links": False},
@@ -171,7 +171,8 @@ class LogSample(Sample):
         elif not model.hashed and model.cells > 1 and self.sharing != "link":
             asked = np.bincount(model.scored.user, model.workload.demand.size, model.cells)
             self.shares = asked / asked.sum()
-            self.settings.append(Setting("sharing", _POOLED_CELLS, caution=True))
+            text = _POOLED_CELLS.format(option("sharing", "link"), option("capacities"))
+            self.settings.append(Setting("sharing", text, caution=True))
         self._model, self._case = model, case
         self._rounded: dict[int, Placed] = {}
         top = max(ratios)

@@ -199,6 +199,8 @@ def _scenario_sample(
 ) -> Sample:
     if unknown:
         raise ValueError(f"{next(iter(unknown))} is no option of a scenario's plan: set it on the Scenario")
+    if scenario.storage_ratio_of != "catalogue":
+        raise ValueError("a plan needs storage_ratio_of='catalogue': storage is bought before the requests are known")
     ratios = check_ratios(_RATIOS if storage_ratios is None else storage_ratios)
     load, repetitions = count("requests", requests), count("repetitions", repetitions, 2)
     sample = ScenarioSample(scenario, policy, ratios, max(round(growth * load), 1), repetitions, count("seed", seed, 0))

@@ -11,7 +11,7 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from scn._support import Bools, Floats, Ints, require_memory
+from scn._support import Bools, Floats, Ints, option, require_memory
 from scn.operations.log import Log
 from scn.operations.options import LogOptions
 from scn.operations.prefill._answer import Prefill, verdict
@@ -193,7 +193,8 @@ def _describe_window(chooser: Chooser, is_given: bool) -> Iterator[Setting]:
     window, backhaul = chooser.window, chooser.caches.backhaul.sum()
     if window is None or chooser.since_opening is None:
         text = "the log does not cover a day, so no account is taken of the time of day"
-        yield Setting("window", text + ", nor of the backhaul" * bool(backhaul < math.inf) + "; or give --window")
+        text += ", nor of the backhaul" * bool(backhaul < math.inf)
+        yield Setting("window", f"{text}; or give {option('window')}")
         return
     origin = "as given" if is_given else "proposed as the log's quietest hours"
     yield Setting("window", f"the window is {window} {window.zone}, {origin}")
@@ -205,7 +206,8 @@ def _describe_window(chooser: Chooser, is_given: bool) -> Iterator[Setting]:
     share, span = float(np.mean(chooser.since_opening < window.length)), np.ptp(chooser.stream.time)
     if is_given and span >= DAY and share > 1.2 * window.length / DAY:
         text = f"those {show_time(window.length)} are not quiet: {share:.0%} of the requests come in them"
-        yield Setting("window", f"{text}. Check the time zone, or leave out --window to be told the quietest", True)
+        remedy = f"Check the time zone, or leave out {option('window')} to be told the quietest"
+        yield Setting("window", f"{text}. {remedy}", True)
 
 
 def _describe_lists(model: LogCaches, tonight: Night, lines: Lines) -> Iterator[Setting]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scn._support import Ints
+from scn._support import Ints, option
 from scn.operations.study._log_model import LogModel
 from scn.readers.tables import show_bytes
 
@@ -86,10 +86,11 @@ def _cause(model: LogModel, too_hopeful: Ints, too_gloomy: Ints) -> str:
     if len(new) > many:
         new_urls = log.files[log.file[new]]
         if np.mean(new_urls.str.contains("?", regex=False)) > 0.5:
-            return "the server hits URLs that are new, so its key ignores their query (--ignore-query, --ignore-params)"
+            return f"the server hits URLs that are new, so its key ignores their query ({option('ignore_query', True)})"
         return "the server hits files that are new to the log, so its cache was already warm, or the log is a sample"
     if rules is None:
-        return "ranges, 304s, expiry and uncacheable responses, which are modelled only with --server nginx or varnish"
+        servers = f"{option('server', 'nginx')} or varnish"
+        return f"ranges, 304s, expiry and uncacheable responses, which are modelled only with {servers}"
     if not rules.knows_lifetimes:
         return "expiry and uncacheable responses, since the log has no Cache-Control: log it, or give lifetime="
     if (~rules.cacheable[too_gloomy]).sum() > many:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scn._support import Floats, Ints, count, require_memory
+from scn._support import Floats, Ints, count, option, require_memory
 from scn.operations.log import Log
 from scn.operations.options import LogOptions
 from scn.operations.servers import OwnCache, Rules, Server, Stream
@@ -79,7 +79,8 @@ class LogCaches:
                 return float(known.mean()), "the mean"
             return float(np.median(known)), "the median"
         if given_rates := [name for name in PROPORTIONS if not self.assumes(name)]:
-            raise ValueError(f"the log has no sizes, so {given_rates[0]} in bytes needs file_size (--file-size 2MB)")
+            remedy = option("file_size", "2MB")
+            raise ValueError(f"the log has no sizes, so {given_rates[0]} in bytes needs file_size, as in {remedy}")
         return 1e6, "assumed"
 
 

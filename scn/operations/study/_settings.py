@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scn._support import as_list
+from scn._support import as_list, option
 from scn.engine.caching import label_of
 from scn.operations.servers import ANY_SERVER, LIFETIME
 from scn.operations.study._log_caches import PROPORTIONS, LogCaches
@@ -53,7 +53,8 @@ def describe_saturation(model: LogModel, rows: dict[str, dict[str, float]]) -> l
     if (load := (rows[name]["backhaul"] - rows[name]["prefetch"]) / carried) < _SATURATED:
         return []
     where = show_storage([rows[name]["storage"]])
-    no_backlog = "" if model.rules else ", and without --server it is too hopeful, as scoring starts with no backlog"
+    no_backlog = f", and without {option('server')} it is too hopeful, as scoring starts with no backlog"
+    no_backlog = "" if model.rules else no_backlog
     text = (
         f"the backhaul is near saturation or beyond: even under {label_of(name)}, {where}, requests need "
         f"{load:.0%} of it. Satisfaction may then be tens of points from a real server's{no_backlog}"
@@ -80,7 +81,7 @@ def describe_hashing(model: LogModel) -> str:
         return ""
     return (
         f" The log names no cells, so its users were hashed into {model.cells}, each with a cache of its own. If it is "
-        "the log of one server, use --cells 1."
+        f"the log of one server, use {option('cells', 1)}."
     )
 
 
@@ -147,8 +148,8 @@ def describe_rules(model: LogCaches) -> Iterator[Setting]:
     values = [f"{name}={value}" for name, value in server.settings.items() if value and name not in unused]
     if server is ANY_SERVER:
         assumed = "Cache-Control is obeyed" if "cache_control" in model.log.http else "the log has no Cache-Control"
-        text = f"{assumed}, and a file without it is taken to be cacheable for ever; --server applies a server's rules"
-        yield Setting("server", text)
+        text = f"{assumed}, and a file without it is taken to be cacheable for ever"
+        yield Setting("server", f"{text}; {option('server')} applies a server's rules")
     else:
         yield Setting("server", f"the rules of {server.name}, with {' '.join(values)}")
     yield Setting("server", f"{1 - rules.cacheable.mean():.1%} of the requests cannot be cached")
@@ -165,37 +166,37 @@ def _rules_left_out(seen: dict[str, int]) -> Iterator[Setting]:
     shares = {words: seen[kind] / seen["requests"] for kind, words in kinds.items() if seen.get(kind)}
     if sum(shares.values()) >= 0.05:
         listed = ", ".join(f"{share:.0%} are {words}" for words, share in shares.items() if share >= 0.005)
-        text = f"of the log's requests, {listed}. A real cache may then fetch far more; use --server nginx or varnish"
-        yield Setting("server", text, caution=True)
+        text = f"of the log's requests, {listed}. A real cache may then fetch far more"
+        yield Setting("server", f"{text}; use {option('server', 'nginx')} or varnish", caution=True)
 
 
 def _doubts(model: LogModel) -> Iterator[Setting]:
     if (busy := np.count_nonzero(np.bincount(model.history.user))) < model.cells:
         yield Setting("cells", f"only {busy} of the {model.cells} cells {'has' if busy == 1 else 'have'} users")
     if model.capacities and model.sharing != "link":
-        remedy = "--sharing link keeps each cell to its own"
+        remedy = f"{option('sharing', 'link')} keeps each cell to its own"
         text = f"{model.sharing} sharing uses only the totals of the cells' capacities; {remedy}"
         yield Setting("sharing", text, caution=True)
     transfer, tick = np.median(model.workload.demand.size) / model.rates["bitrate"], model.log.tick
     if transfer < 5 * model.slot and max(2 * tick, 0.001) < model.slot:
         effect = "so requests seem to arrive together, and satisfaction is too low"
-        text = f"a typical transfer lasts {show_time(transfer)}, too little for the slot, {effect}; use --slot auto"
-        yield Setting("slot", text, caution=True)
+        text = f"a typical transfer lasts {show_time(transfer)}, too little for the slot, {effect}"
+        yield Setting("slot", f"{text}; use {option('slot', 'auto')}", caution=True)
     elif transfer < model.slot / 4:
         yield Setting("slot", "most requests last far less than a slot: if the times allow, try a shorter slot")
     if 5 * model.slot <= tick and (np.diff(model.log.time) == 0).mean() > 0.1:
         effect = "so requests arrive in false bursts and satisfaction is too low"
-        text = f"times seem rounded to {tick:g} s, {effect}; use finer times, or --slot {tick:g}s"
+        text = f"times seem rounded to {tick:g} s, {effect}; use finer times, or {option('slot', f'{tick:g}s')}"
         yield Setting("slot", text, caution=True)
     latency = model.tiers.latency + model.tiers.origin_latency
     if math.floor(latency / model.slot + 1e-9) > model.startup:
-        remedy = "give players time to start, as in --startup 1s"
+        remedy = f"give players time to start, as in {option('startup', '1s')}"
         text = f"the latency of {show_time(latency)} to the origin stalls every request that goes there; {remedy}"
         yield Setting("startup", text, caution=True)
     if model.tiers.pairs is not None and not model.tiers.pairs.any():
         yield Setting("tiers", f"no two cells are within {model.options.radius:g} m, so none has a neighbour", True)
     if (new := model.first.mean()) > 0.9:
-        remedy = "if the ids carry tokens after a '?', use --ignore-query"
+        remedy = f"if the ids carry tokens after a '?', read the log with {option('ignore_query', True)}"
         text = f"{new:.0%} of the scored requests are for a file never seen before; {remedy}"
         yield Setting("ignore_query", text, caution=True)
     for name in ("backhaul", "wireless"):

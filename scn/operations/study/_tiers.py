@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scn._support import Bools, number
+from scn._support import Bools, number, option
 from scn.engine.caching import Parent, by_name, label_of
 from scn.engine.network import pairs_within, points
 from scn.operations.study._log_caches import LogCaches
@@ -33,7 +33,7 @@ class Tiers:
         self.options = options = caches.options
         for name, needed in (*_NEEDS.items(), ("sites", "neighbours")):
             if getattr(options, name) is not None and getattr(options, needed) is None:
-                raise ValueError(f"{name} needs {needed} (--{needed}) too")
+                raise ValueError(f"{name} needs {needed} too")
         for name in ("parent", "neighbours"):
             if getattr(options, name) is not None and options.fill != "paid":
                 raise ValueError(f'{name} needs fill="paid": what it saves is the cost of fills')
@@ -85,7 +85,7 @@ class Tiers:
 def _pairs(caches: LogCaches) -> Bools:
     """Cells x cells: which are neighbours."""
     if caches.cells == 1:
-        raise ValueError("neighbours needs several cells, but there is one: give cells (--cells 4)")
+        raise ValueError(f"neighbours needs several cells, but there is one: give {option('cells', 4)}")
     if (sites := caches.options.sites) is None:
         return ~np.eye(caches.cells, dtype=bool)
     table = read_sites(sites) if isinstance(sites, str | os.PathLike) else sites
@@ -94,7 +94,8 @@ def _pairs(caches: LogCaches) -> Bools:
     positions = points("sites", table)
     if caches.hashed:
         if len(table) != caches.cells:
-            raise ValueError(f"sites has {len(table):,} rows for {caches.cells:,} cells: give --cells {len(table)}")
+            remedy = option("cells", len(table))
+            raise ValueError(f"sites has {len(table):,} rows for {caches.cells:,} cells: give {remedy}")
     else:
         names = pd.Index(table.get("site", table.index)).astype("str")
         if names.has_duplicates:

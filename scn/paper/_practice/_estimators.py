@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from scn._support import Floats, choice, count, number, require_memory
-from scn.engine.network import Catalog, Network, Requests, check_requests, count_requests, normalise
+from scn.engine.network import Catalog, Network, Requests, check_requests, count_requests, home_cells, normalise
 
 METHODS = ("collaborative filtering", "shrinkage", "pooling", "counting")
 
@@ -36,6 +36,8 @@ def learn_popularity(
 ) -> Floats:
     """An estimate of P, cells x files, from past `requests` (`time`, `user`, `file`), ready for `propcaching`.
 
+    The requests that a learner's `place` gets will do as they come. With none, the estimate is all zeros.
+
     Parameters
     ----------
     method
@@ -47,7 +49,7 @@ def learn_popularity(
         If not given, each is chosen by learning from the first three quarters of `requests`, and taking the least
         squared error on the last quarter. The estimate is then made from all of them.
     """
-    sample = check_requests(network, catalog, requests)
+    sample = _sample(network, catalog, requests)
     choice("method", method, METHODS)
     if prior is not None:
         prior = number("prior", prior)
@@ -58,8 +60,23 @@ def learn_popularity(
         if method != "collaborative filtering":
             raise ValueError(f"rank belongs to method='collaborative filtering', not {method!r}")
     require_memory(f"{network.cells:,} cells and {catalog.files:,} files", 64 * network.cells * catalog.files)
+    if sample is None:
+        return np.zeros((network.cells, catalog.files))
     in_order = sample.take(np.argsort(sample.time, kind="stable"))
     return estimate(network, catalog.files, in_order, method, prior if method == "shrinkage" else rank)
+
+
+def _sample(network: Network, catalog: Catalog, requests: Any) -> Requests | None:
+    if not isinstance(requests, pd.DataFrame) or not {"time", "user", "file"} <= set(requests):
+        return check_requests(network, catalog, requests)
+    if requests.empty:
+        return None
+    if pd.api.types.is_numeric_dtype(requests["time"]):  # the learning time is before slot 0, and only order counts
+        requests = requests.assign(time=requests["time"] - min(requests["time"].min(), 0))
+    has_cells = "cell" in requests and pd.api.types.is_integer_dtype(requests["cell"])
+    if has_cells and np.array_equal(home_cells(network), range(network.cells)):
+        requests = requests.assign(user=requests["cell"])  # on a log, the network has one user for each cell
+    return check_requests(network, catalog, requests)
 
 
 def estimate(network: Network, files: int, sample: Requests, method: str, setting: float | None = None) -> Floats:

@@ -1,12 +1,21 @@
 """One verdict from a claim's readings, and its words: as a notebook prints them, and as the claims page has them."""
 
 import textwrap
+from html import escape
 from typing import Any
 
 import pandas as pd
 
 _UNJUDGED = ("not tested", "not testable")
 _ORDER = ("reproduced", "depends", "calibrated", "not reproduced", *_UNJUDGED)
+_SENTENCES = {
+    "reproduced": "This reproduces.",
+    "depends": "Whether this holds depends on {}.",
+    "calibrated": "This holds only where we fitted a choice to it.",
+    "not reproduced": "This does not reproduce.",
+    "not tested": "We have not tested this.",
+    "not testable": "This cannot be tested.",
+}
 
 
 def overall(readings: pd.DataFrame) -> tuple[str, str]:
@@ -38,6 +47,27 @@ def plain_text(claims: pd.DataFrame) -> str:
                 text = f"- {row.reading or 'Measured'}: {row.measured:g}{spread}{rule}. {_own_verdict(row, readings)}."
                 lines += textwrap.wrap(text, 116, initial_indent="  ", subsequent_indent="    ")
     return "\n".join(lines)
+
+
+def html_text(claims: pd.DataFrame) -> str:
+    """A sentence for each claim, and then one table of the numbers behind them."""
+    sentences, rows = [], []
+    for number, ((_, claim), readings) in enumerate(_by_claim(claims), 1):
+        verdict, causes = overall(readings)
+        aside = "" if _tallied(readings) else f" ({readings['aside'].iloc[0]})"
+        note = " ".join(filter(None, readings["note"].unique()))
+        judgement = _SENTENCES[verdict].format(causes or "the run")
+        sentences.append(f"<li>{escape(claim + aside)}. <b>{escape(judgement)}</b> {escape(note)}</li>")
+        for row in readings[readings["measured"].notna()].itertuples():
+            runs = _span(row.least, row.most) if row.least < row.most else ""
+            rows.append(
+                [number, row.reading, f"{row.measured:g}", runs, row.rule or row.published, _own_verdict(row, readings)]
+            )
+    table = pd.DataFrame(rows, columns=["Claim", "What we measured", "Ours", "All runs", "Needed", "Verdict"])
+    numbers = (
+        table.to_html(index=False, justify="left").replace("<td>", '<td style="text-align: left">') if rows else ""
+    )
+    return f"<ol>{''.join(sentences)}</ol>{numbers}"
 
 
 def claim_sections(claims: pd.DataFrame) -> dict[str, str]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scn._support import Bools, Ints
+from scn._support import Bools, Ints, option
 from scn.readers.logs._addresses import hides_clients
 from scn.readers.logs._columns import is_count, is_size
 from scn.readers.logs._http import is_byte_range, is_method, is_range, is_status
@@ -197,8 +197,8 @@ def caution_of_parts(records: Records, parts: Bools, columns: dict[str, Any], by
         ranges = Hint("columns", {"range": "NAME"})
         records.caution(
             f"left out {downloads} with no byte range, {share:.0%} of the {'bytes' if weight is size else 'requests'}; "
-            f"if the range is logged, name it with {ranges} or in log_format (--log-format); otherwise {whole} counts "
-            "each as a request for the whole file",
+            f"if the range is logged, name it with {ranges} or in {option('log_format')}; otherwise {whole} "
+            "counts each as a request for the whole file",
             ranges,
             whole,
         )

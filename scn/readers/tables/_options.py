@@ -7,6 +7,7 @@ import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from scn._support import in_command
 from scn.readers.tables._wording import printable
 
 MAX_BYTES = 16 * 2**30
@@ -90,6 +91,8 @@ class NeedsOption(ValueError):
 
     def add_flags(self) -> None:
         """For a reader whose options are also flags of the command."""
+        if not in_command():
+            return
         (message,) = self.args
         for hint in self.hints:
             message = message.replace(str(hint), hint.with_flag())

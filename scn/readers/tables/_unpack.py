@@ -17,7 +17,7 @@ from typing import IO, Any
 import pyarrow as pa
 from tqdm import tqdm
 
-from scn._support import progress, require_memory
+from scn._support import not_found, progress, require_memory
 from scn.readers.tables._options import MAX_BYTES, Hint, NeedsOption
 
 BLOCK = 4 * 2**20
@@ -47,7 +47,7 @@ def list_paths(path: Any) -> list[Path]:
         else:
             matches = [one] if one.exists() else [Path(p) for p in glob.glob(str(one))]  # noqa: PTH207
         if not matches:
-            raise FileNotFoundError(f"{one}: {'the folder holds no files' if one.is_dir() else 'no such file'}")
+            raise FileNotFoundError(f"{one}: the folder holds no files") if one.is_dir() else not_found(one, "file")
         found += sorted(matches)
     if len({p.resolve() for p in found}) < len(found):
         raise ValueError("path names the same file twice, which would count its lines twice")

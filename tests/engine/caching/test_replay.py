@@ -194,3 +194,12 @@ def test_an_exception_names_the_policy_the_method_and_the_request(method, reques
     assert isinstance(error.value.__cause__, ZeroDivisionError)
     with pytest.raises(RuntimeError, match=f"(?s)failed in {method} at request.*in cell 0, under policy 'mine'"):
         scn.sweep(scn.Scenario(), {"mine": broken}, 0.25, repetitions=1)
+
+
+def test_an_admit_that_forgets_to_return_is_an_error():
+    class Forgetful(plain.Lru):
+        def admit(self, file, size):
+            pass
+
+    with pytest.raises(ValueError, match=r"Forgetful.admit\(\) returned None.*is a return missing"):
+        scn.replay([1, 2, 1], Forgetful, 2)

@@ -6,7 +6,10 @@ import signal
 import socket
 import sys
 import threading
+import time
+from functools import partial
 
+import dask
 import nbformat
 import pandas as pd
 import pytest
@@ -36,6 +39,9 @@ def test_one_seed_gives_one_table_everywhere(client, tmp_path):
     serial = scn.sweep(*arguments, **OPTIONS)
     for where in ({"jobs": 2}, {"client": client}, {"client": client.scheduler.address, "folder": tmp_path}):
         pd.testing.assert_frame_equal(scn.sweep(*arguments, **OPTIONS, **where), serial, check_exact=True)
+    varied = partial(scn.sweep, scn.Scenario(), **OPTIONS, vary={"cells": [2, 4]})
+    for where in ({"jobs": 2}, {"client": client}):
+        pd.testing.assert_frame_equal(varied(**where), varied(), check_exact=True)
 
 
 def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
@@ -152,7 +158,7 @@ def test_workers_run_the_code_that_the_caller_has(where, tmp_path):
 
 
 def test_a_worker_with_another_scn_is_refused(client, monkeypatch):
-    monkeypatch.setattr(_parcel, "fingerprint", lambda policies: "another release")
+    monkeypatch.setattr(_parcel, "own_sources", lambda: b"another release")
     with pytest.raises(ImportError, match="another version of scn"):
         scn.sweep(scn.Scenario(), repetitions=4, client=client)
 
@@ -199,7 +205,7 @@ def midway(monkeypatch):
 
 @pytest.fixture
 def threads():
-    with local_cluster(n_workers=1, processes=False, protocol="tcp") as cluster, Client(cluster, timeout=5) as own:
+    with local_cluster(n_workers=1, processes=False, protocol="tcp") as cluster, Client(cluster, timeout=2) as own:
         yield own
 
 
@@ -239,3 +245,35 @@ def test_losing_the_cluster_is_an_error_that_keeps_the_parts(
     assert len(scn.read_sweep(tmp_path)) >= 20
     resumed = scn.sweep(scn.Scenario(), {"mine": policy}, **FORTY_TASKS, folder=tmp_path)
     assert resumed.equals(scn.sweep(scn.Scenario(), {"mine": policy}, **FORTY_TASKS))
+
+
+def test_the_only_worker_may_be_killed_again_and_again(tmp_path):
+    calls = tmp_path / "calls"
+
+    def fatal(network, catalog, popularity, rng):
+        with calls.open("a") as file:
+            file.write(".")
+        if calls.stat().st_size in (10, 20, 30, 40):
+            os.kill(os.getpid(), signal.SIGKILL)
+        return scn.random_caching(network, catalog, rng)
+
+    options = {"storage_ratios": 0.25, "requests": range(20, 35), "repetitions": 4}
+    with local_cluster(n_workers=1) as cluster, Client(cluster) as own:
+        table = scn.sweep(scn.Scenario(), {"mine": fatal}, **options, client=own)
+    assert calls.stat().st_size >= 64
+    assert table.equals(scn.sweep(scn.Scenario(), {"mine": fatal}, **options))
+
+
+def test_a_paused_worker_gets_a_warning_and_then_a_timeout(monkeypatch):
+    monkeypatch.setattr(_workers, "_WARN_AFTER", 0)
+    monkeypatch.setattr(_workers, "_PATIENCE", 2)
+    full = {"distributed.worker.memory.target": False, "distributed.worker.memory.spill": False}
+    with (
+        dask.config.set(full),
+        local_cluster(n_workers=1, processes=False, protocol="tcp", memory_limit="1MB") as cluster,
+        Client(cluster) as own,
+    ):
+        while any(worker["status"] != "paused" for worker in own.scheduler_info()["workers"].values()):
+            time.sleep(0.05)
+        with pytest.warns(UserWarning, match="paused"), pytest.raises(TimeoutError, match="no workers that can run"):
+            scn.sweep(scn.Scenario(), repetitions=4, client=own)

@@ -117,9 +117,9 @@ def test_other_parameters_are_refused_by_name(tmp_path, before, after, message):
 def test_a_later_format_is_refused_not_overwritten(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(_store, "FORMAT", _store.FORMAT + 1)
-        scn.sweep(SCENARIO, **OPTIONS, folder=tmp_path)
+        scn.sweep(SCENARIO, **OPTIONS, folder=tmp_path, vary={"cells": 2})
     with pytest.raises(ValueError, match="upgrade"):
-        scn.sweep(SCENARIO, **OPTIONS, folder=tmp_path)
+        scn.sweep(SCENARIO, **OPTIONS, folder=tmp_path, vary={"cells": 2})
 
 
 def test_a_sweep_stored_in_format_1_still_opens_and_resumes(tmp_path, computed):
