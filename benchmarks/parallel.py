@@ -1,8 +1,10 @@
 """Two workers against one, and what a task costs Dask's scheduler. There is no target: a shared core decides these."""
 
+import tempfile
 import time
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from distributed import Client, LocalCluster
@@ -10,14 +12,28 @@ from distributed import Client, LocalCluster
 import scn
 from benchmarks.measure import Result, seconds
 from scn.engine.experiments._job import cut
+from tests.hosts import Hosts, why_impossible
 
 LOADS = range(64, 2049, 64)
+ON_HOSTS = f"""
+import pathlib, time
+
+def timed(repetitions):
+    start = time.perf_counter()
+    scn.sweep(scn.Scenario(), requests={LOADS}, repetitions=repetitions, client=client)
+    return time.perf_counter() - start
+
+timed(8)  # each host compiles for itself
+two = timed(100)
+client.retire_workers([min(client.nthreads())], close_workers=True)
+pathlib.Path("ratio").write_text(str(timed(100) / two))
+"""
 
 
 def run() -> Iterator[Result]:
     sweep = partial(scn.sweep, scn.Scenario(), requests=LOADS)
     wall = partial(seconds, repeats=1, clock=time.perf_counter)
-    repetitions = 200
+    repetitions = 100
     sweep(repetitions=1)  # compile
     long = partial(sweep, repetitions=repetitions)
     one = wall(long)
@@ -42,3 +58,18 @@ def run() -> Iterator[Result]:
     task = times[1] / len(cut(list(LOADS), np.zeros((len(LOADS), repetitions), bool)))
     yield Result("Dask: scheduler and client, for each of 2,000 tiny tasks", cost * 1e3, "CPU-ms")
     yield Result(f"Dask: workers one scheduler could feed, at {task * 1e3:.0f} ms a task", task / cost, "workers")
+
+    yield from _on_hosts()
+
+
+def _on_hosts() -> Iterator[Result]:
+    if reason := why_impossible():
+        print(f"  two hosts are not timed: {reason}")
+        return
+    with tempfile.TemporaryDirectory() as folder, Hosts(Path(folder), workers=2) as hosts:
+        hosts.start_worker(1)
+        hosts.start_worker(2)
+        if hosts.call(ON_HOSTS, workers=2).wait(600):
+            raise AssertionError(hosts.output())
+        ratio = float((hosts.home(0) / "ratio").read_text())
+    yield Result("Dask: two hosts, each a network namespace, against one", ratio, "x faster")

@@ -34,3 +34,9 @@ def run() -> Iterator[Result]:
     yield Result("scn.model: one run at R = 192", seconds(partial(scn.model.run_point, 192, 0.25, 1, 0)), "CPU-s")
     full = partial(scn.sweep, scenario, requests=range(64, 2049, 64))
     yield Result("32,000 simulations", seconds(full, 1), "CPU-s")
+
+    vary = {"cells": [2, 4], "files": [64, 128]}
+    one = partial(scn.sweep, requests=LOADS, repetitions=50)
+    plain = [scn.Scenario(cells=cells, files=files) for cells in vary["cells"] for files in vary["files"]]
+    varied, looped = in_turns([partial(one, scenario, vary=vary), lambda: [one(each) for each in plain]], 5)
+    yield Result("a sweep with vary against its four plain sweeps", varied / looped, "x the time", at_most=1.1)

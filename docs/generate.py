@@ -5,6 +5,7 @@
 
 import html
 import json
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +13,7 @@ from PIL import Image
 
 from scn import suite
 from scn.engine.caching._table import POLICIES
-from scn.publish.verdicts import claim_sections
+from scn.publish.verdicts import claim_sections, figure_sentences
 from scn.readers.logs._layouts import LAYOUTS
 
 ROOT = Path(__file__).parents[1]
@@ -44,6 +45,9 @@ setting. *Ours* is the value at that setting, with its 95% interval over seeds, 
 of any run. Where a source says only "considerable" or "close", the number that we ask for stands beside the word. A
 single measurement reproduces a published number if its interval holds that number.
 
+The thesis gives no parameters for its figures, so no curve can be laid over one. A figure *reproduces* if what the
+thesis says about it holds.
+
 Rows in italics hold by definition, or test something that the sources do not say, and are not in the tally. The paper's
 *default* reading departs from its Table I, and was chosen because it came nearest to the published numbers
 ([the model](model.md#Open-choices)). [`figures/claims.csv`](../figures/claims.csv) has a row for each reading, with its
@@ -51,38 +55,69 @@ own `verdict` and its claim's `overall` one.
 
 {tables}
 """
+GALLERY = """{notice}
+# Gallery
+
+Every figure, under the notebook that draws it. A figure of the paper or of the thesis has its number there.
+[The claims page](claims.md) says which of those reproduce."""
 TABLE_MARK = "<!-- The table between these marks is written by docs/generate.py. -->"
 
 
+def notebooks() -> dict[str, str]:
+    """The title of each, by its name."""
+    paths = [path for group in GROUPS for path in sorted(ROOT.glob(f"notebooks/{group}/*.ipynb"))]
+    titles = [json.loads(path.read_bytes())["cells"][0]["source"][0].strip("# \n") for path in paths]
+    return {f"{path.parent.name}/{path.stem}": title for path, title in zip(paths, titles, strict=True)}
+
+
+def subject(title: str) -> str:
+    """A notebook's heading on the claims page. It has no punctuation, on which the sites' anchors would differ."""
+    return re.split(r" \(|[:?]", title)[0]
+
+
+def drawn() -> dict[str, dict[str, str]]:
+    """For each notebook, the title of each of its figures by its path. The sources' figures come first, in order."""
+    found: dict[str, dict[str, str]] = {name: {} for name in notebooks()}
+    for path in ROOT.glob("figures/*/*.png"):
+        with Image.open(path) as image:
+            link = f"../{path.relative_to(ROOT).as_posix()}"
+            found.setdefault(image.info["Source"], {})[link] = image.info["Description"]
+
+    def place(figure: tuple[str, str]) -> tuple[bool, str, str]:
+        number = re.match(r"Figure [^:]*", figure[1])
+        return not number, number[0].replace("left", "a") if number else "", figure[0]
+
+    return {name: dict(sorted(figures.items(), key=place)) for name, figures in found.items()}
+
+
 def claims() -> str:
-    numbers = ["measured", "low", "high", "least", "most"]
-    rows = pd.read_csv(ROOT / "figures/claims.csv", dtype=str, keep_default_na=False)
-    rows[numbers] = rows[numbers].apply(pd.to_numeric)
-    return CLAIMS.format(notice=NOTICE, **claim_sections(rows))
+    numbers, figures, tables, sections = ["measured", "low", "high", "least", "most"], drawn(), [], []
+    for name, title in notebooks().items():
+        if not (path := ROOT / f"figures/{name.replace('/', '/claims/')}.csv").exists():
+            continue
+        rows = pd.read_csv(path, dtype=str, keep_default_na=False).assign(link=f"#{subject(title).replace(' ', '-')}")
+        rows[numbers] = rows[numbers].apply(pd.to_numeric)
+        tables.append(rows)
+        shown = [f"[{text.split(':')[0]}]({link})" for link, text in figures[name].items() if text.startswith("Figure")]
+        origin = f"From the notebook [{title}](../notebooks/{name}.ipynb)"
+        origin += f", which draws {'; '.join(shown)}." if shown else "."
+        sections += [f"## {subject(title)}", " ".join([origin, *figure_sentences(rows)]), claim_sections(rows)["table"]]
+    return CLAIMS.format(notice=NOTICE, tables="\n\n".join(sections), **claim_sections(pd.concat(tables)))
 
 
 def gallery() -> str:
-    drawn: dict[str, list[str]] = {}
-    for path in sorted(ROOT.glob("figures/*/*.png")):
-        with Image.open(path) as image:
-            link, alt = f"../{path.relative_to(ROOT).as_posix()}", html.escape(image.info["Description"])
-            tag = f'<a href="{link}"><img src="{link}" alt="{alt}" title="{path.stem}" height="180"></a>'
-            drawn.setdefault(image.info["Source"], []).append(tag)
-    lines = [
-        NOTICE,
-        "# Gallery",
-        "",
-        "Every figure, under the notebook that draws it. Each has a CSV of the same name.",
-    ]
-    lines += [
-        "[The index notebook](../notebooks/index.ipynb) maps the sources' figures and systems to these notebooks."
-    ]
-    for group in GROUPS:
-        lines += ["", f"## `{group}`"]
-        for notebook in sorted(ROOT.glob(f"notebooks/{group}/*.ipynb")):
-            title = json.loads(notebook.read_bytes())["cells"][0]["source"][0].strip("# \n")
-            lines += ["", f"### [{title}](../{notebook.relative_to(ROOT).as_posix()})", ""]
-            lines += drawn.get(f"{group}/{notebook.stem}", [])
+    lines, figures, last = [GALLERY.format(notice=NOTICE)], drawn(), ""
+    for name, title in notebooks().items():
+        group = name.split("/")[0]
+        if group != last:
+            lines += ["", f"## `{group}`"]
+        last = group
+        lines += ["", f"### [{title}](../notebooks/{name}.ipynb)"]
+        lines += ["", "| Figure | Its question |", "|---|---|"] * bool(figures[name])
+        for link, text in figures[name].items():
+            picture = f'<a href="{link}"><img src="{link}" alt="{html.escape(text)}" height="180"></a>'
+            caption = re.sub(r"^Figure [^:]*:", r"**\g<0>**", text.partition("?")[0] + "?")
+            lines.append(f"| {picture} | {caption} ([CSV]({link.removesuffix('png')}csv)) |")
     return "\n".join(lines) + "\n"
 
 

@@ -1,6 +1,6 @@
 """What every package needs and none owns: argument checks, compilation, memory limits, the solver, safe output."""
 
-from scn._support._audience import as_command, in_command, kernel, option, person_in_jupyter
+from scn._support._audience import as_command, kernel, option, person_in_jupyter
 from scn._support._checks import (
     Bools,
     Floats,

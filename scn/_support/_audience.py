@@ -30,13 +30,9 @@ def as_command() -> Iterator[None]:
         _IN_COMMAND.reset(token)
 
 
-def in_command() -> bool:
-    return _IN_COMMAND.get()
-
-
 def option(name: str, value: object = None) -> str:
     """An option as the reader would write it: `cells=1` in Python, and `--cells 1` in a command."""
-    if in_command():
+    if _IN_COMMAND.get():
         flag = "--" + name.replace("_", "-")
         return flag if value is None or value is True else f"{flag} {value}"
     if value is None:

@@ -15,7 +15,19 @@ from filelock import FileLock
 _CLAIMS = "*/claims/*.csv"  # each notebook's own
 CLAIM_COLUMNS = [
     *("source", "claim", "published", "measured", "low", "high", "verdict"),
-    *("reading", "rule", "least", "most", "varied", "depends_on", "overall", "aside", "note", "featured"),
+    *(
+        "reading",
+        "rule",
+        "least",
+        "most",
+        "varied",
+        "depends_on",
+        "overall",
+        "aside",
+        "note",
+        "featured",
+        "figure",
+    ),
 ]
 GROUPS = ("paper", "practice", "edge", "cran", "social")
 _OF_FORMULAS = tuple("=+-@\t\r")

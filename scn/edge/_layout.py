@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,11 @@ from scn._support import Floats, count, frozen, number, require, require_memory
 from scn.engine.network import points
 
 _GOLDEN = (5**0.5 - 1) / 2
+_STEPS = 8  # of the fine grid, at the least, along a radius and along each side of the map
+
+
+class _Enough(int):
+    """The default number of probes, which may be raised."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,39 +43,86 @@ class Layout:
         return np.bincount([len(region) for region in self.regions], self.share).astype(float)
 
 
-def disc_layout(sites: ArrayLike, radius: float, *, side: float | None = None, probes: int = 4096) -> Layout:
+def disc_layout(sites: ArrayLike, radius: float, *, side: float | None = None, probes: int = _Enough(4096)) -> Layout:
     """The regions of stations that each cover a disc of `radius`.
 
     With `side`, the area is the square [0, side)² with opposite edges joined, so that no user is near a border.
     Without it, the area is the smallest rectangle around the sites. Shares are counted on `probes` points of a
     Fibonacci lattice, which unlike a square lattice cannot fall into step with a grid of sites.
+
+    If `probes` is not given, the share that each station covers is right to within 10%. Where 4,096 points are too few
+    for that, as on a wide map, about 200 are laid in each disc instead.
     """
     from scipy.spatial import KDTree
 
-    centres, radius, probes = points("sites", sites), number("radius", radius, strict=True), count("probes", probes)
+    centres, radius = points("sites", sites), number("radius", radius, strict=True)
+    may_refine, probes = isinstance(probes, _Enough), count("probes", probes)
     require_memory(f"probes={probes}", 200 * probes)
-    unit = np.column_stack([(np.arange(probes) + 0.5) / probes, (np.arange(probes) + 0.5) * _GOLDEN % 1])
-    if side is None:
-        users = centres.min(axis=0) + unit * np.ptp(centres, axis=0)
-    else:
+    corner, extent = centres.min(axis=0), np.ptp(centres, axis=0)
+    if side is not None:
         side = number("side", side, strict=True)
         require("sites", centres, (centres >= 0) & (centres < side), f"in [0, side), here [0, {side:g})")
         if 2 * radius > side:
             raise ValueError(f"radius must be at most half of side={side:g}, or a disc would meet itself; got {radius}")
-        users = unit * side
+        corner, extent = np.zeros(2), np.full(2, side)
     tree = KDTree(centres, boxsize=side)
+    unit = np.column_stack([(np.arange(probes) + 0.5) / probes, (np.arange(probes) + 0.5) * _GOLDEN % 1])
+    layout = _counted(tree, corner + unit * extent, radius, probes)
+    if not may_refine:
+        return layout
+
+    measured = np.zeros(len(centres))
+    for region, share in zip(layout.regions, layout.share, strict=True):
+        measured[list(region)] += share
+    exact = _disc_shares(centres - corner, extent, radius) if side is None else np.pi * (radius / side) ** 2
+    if np.allclose(measured, exact, rtol=0.1, atol=0):
+        return layout
+    users, total = _grid_near(centres - corner, extent, radius, wraps=side is not None)
+    return _counted(tree, corner + users, radius, total)
+
+
+def _counted(tree: Any, users: Floats, radius: float, total: float) -> Layout:
+    """From the `users` among `total` evenly spread points. No station covers the other points."""
+    seen: Counter[tuple[int, ...]] = Counter()
     covering = tree.query_ball_point(users, radius, return_length=True)
-    most = max(1, covering.max())
-    require_memory(f"probes={probes} under up to {most} stations", 60 * probes * most)
-    nearest = tree.query(users, np.arange(1, most + 1))[1]
-    seen = Counter(tuple(row[:m]) for row, m in zip(nearest.tolist(), covering, strict=True))
-    regions = tuple(sorted(seen))
-    return Layout(len(centres), regions, frozen(np.array([seen[region] for region in regions]) / probes))
+    require_memory(f"{len(users):,} probes under up to {covering.max()} stations", 60 * covering.sum())
+    for m in np.unique(covering[covering > 0]):
+        nearest = tree.query(users[covering == m], np.arange(1, m + 1))[1]
+        seen.update(map(tuple, nearest.tolist()))
+    shares = {region: number / total for region, number in sorted(seen.items())}
+    if uncovered := total - seen.total():
+        shares = {(): uncovered / total} | shares
+    return Layout(tree.n, tuple(shares), frozen(np.array(list(shares.values()))))
+
+
+def _disc_shares(centres: Floats, extent: Floats, radius: float) -> Floats:
+    """The share of the rectangle from 0 to `extent` that each disc covers. A side of length 0 makes it a line."""
+    x, y = centres.T[:, :, None]
+    left, right = np.maximum(x - radius, 0), np.minimum(x + radius, extent[0])
+    half_chord = np.sqrt(radius**2 - (left + (right - left) * (np.arange(128) + 0.5) / 128 - x) ** 2)
+    chord = np.minimum(y + half_chord, extent[1]) - np.maximum(y - half_chord, 0)
+    across = (right - left)[:, 0] / extent[0] if extent[0] else 1
+    return np.ones(len(centres)) * across * (chord.mean(axis=1) / extent[1] if extent[1] else 1)
+
+
+def _grid_near(centres: Floats, extent: Floats, radius: float, wraps: bool) -> tuple[Floats, float]:
+    """The points of a fine grid over the rectangle that lie near a station, and how many the whole grid has."""
+    if extent.max() > 1e12 * radius:
+        raise ValueError(f"radius={radius:g} is too small to measure on a map that is {extent.max():g} wide")
+    lines = np.maximum(np.ceil(_STEPS * extent / radius), _STEPS).astype(np.int64)
+    step = extent / lines
+    own = np.floor(centres / np.where(step > 0, step, 1)).astype(np.int64)
+    offsets = np.indices((4 * _STEPS + 3,) * 2).reshape(2, -1).T - (2 * _STEPS + 1)
+    offsets = offsets[(np.abs(offsets) * step <= radius + step).all(axis=1)]
+    require_memory(f"{len(centres):,} sites", 100 * len(centres) * len(offsets))
+    near = (own[:, None] + offsets).reshape(-1, 2)
+    near = near % lines if wraps else near[((near >= 0) & (near < lines)).all(axis=1)]
+    return (pd.DataFrame(near).drop_duplicates().to_numpy() + 0.5) * step, float(lines[0]) * float(lines[1])
 
 
 def torus(sites: Floats, mean_coverage: float) -> Layout:
     """Discs around `sites` in the unit square, whose opposite edges are joined."""
-    return disc_layout(sites, np.sqrt(mean_coverage / (np.pi * len(sites))), side=1)
+    return disc_layout(sites, np.sqrt(mean_coverage / (np.pi * len(sites))), side=1, probes=4096)
 
 
 def cell_outlines(

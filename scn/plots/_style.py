@@ -136,6 +136,9 @@ class Math(str):
     All other text in a figure is shown as it is written.
     """
 
+    def __new__(cls, text: str) -> "Math":
+        return super().__new__(cls, text)
+
 
 def styled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Draw in our style, but with the caller's fonts, and with any `Math` among the arguments."""

@@ -22,7 +22,8 @@ def cells(panels: Mapping[str, tuple[ArrayLike, pd.DataFrame]], unit: str = "m")
         raise ValueError("panels is empty")
     columns = min(2, len(panels))
     rows = -(-len(panels) // columns)
-    title = "How far do the cells overlap?\nTriangles are stations. The darker a place, the more of them cover it."
+    title = "Figure 3.1: how far do the cells overlap?\n"
+    title += "Triangles are stations. The darker a place, the more of them cover it."
     figure, tables = new_figure(6.6, 0.7 + 3 * rows, title), []
     axes = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True).ravel()
     for ax in axes[len(panels) :]:
@@ -52,7 +53,8 @@ def generator(placement: ArrayLike, offset: float) -> Chart:
         for slot in range(slots)
         if min(end, slot + 1) - max(end - width, slot) > 1e-9
     ]
-    title = f"Which files does a station store?\nOne that draws u = {offset:g} stores those under the dashed line."
+    title = "Figure 3.2, left: which files does a station store?\n"
+    title += f"One that draws u = {offset:g} stores those under the dashed line."
     figure = new_figure(WIDTH, 1.3 + 0.42 * slots, title)
     ax = figure.add_subplot(xlim=(0, 1), ylim=(slots - 0.5, -0.5), xlabel="Offset u", ylabel="Cache slot")
     for file, slot, start, end in pieces:
@@ -71,7 +73,8 @@ def generator(placement: ArrayLike, offset: float) -> Chart:
 def devices(table: pd.DataFrame, chosen: Mapping[str, int]) -> Chart:
     """Devices at `x` and `y` metres around a requester, with `holds` and `lifespan`, and each rule's `chosen` row."""
     check_columns(table, "x", "y", "holds", "lifespan")
-    figure = new_figure(WIDTH, 4.2, "Which device does each rule ask?\nEach device's link lasts the time shown.")
+    title = "Figure 3.4, left: which device does each rule ask?\nEach device's link lasts the time shown."
+    figure = new_figure(WIDTH, 4.2, title)
     ax = figure.add_subplot(aspect="equal", xlabel="x (m)", ylabel="y (m)")
     for holds, name, fill in ((True, "Holds the file", "full"), (False, "Does not", "none")):
         part = table[table["holds"] == holds]

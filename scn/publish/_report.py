@@ -99,6 +99,7 @@ class Report:
         aside: str = "",
         note: str = "",
         featured: bool = False,
+        figure: str = "",
     ) -> None:
         """Record one measurement of a published claim; None if it cannot be tested. For several runs, see `judge`.
 
@@ -116,6 +117,8 @@ class Report:
             Why this row stays out of the tally, such as "by definition" or "not in the source".
         note, featured
             What a reader should take from the claim; and whether that is among the findings that open the claims page.
+        figure
+            The source's figure that the claim is about, such as "Figure 3.3, centre". One reading need name it.
         """
         if measured is None:
             verdict = "not tested" if untested else "not testable"
@@ -129,7 +132,8 @@ class Report:
                 "reproduced" if (low <= float(published) <= high if holds is None else holds) else "not reproduced"
             )
         row = {"published": published, "measured": measured, "low": low, "high": high, "verdict": verdict}
-        self._record(source, claim, reading, row | {"varied": varied, "aside": aside, "note": note}, featured)
+        row |= {"varied": varied, "aside": aside, "note": note, "figure": figure}
+        self._record(source, claim, reading, row, featured)
 
     def judge(
         self,
@@ -147,6 +151,7 @@ class Report:
         aside: str = "",
         note: str = "",
         featured: bool = False,
+        figure: str = "",
     ) -> None:
         """Record a reading of a claim from several runs. The arguments that are not below are those of `claim`.
 
@@ -167,11 +172,11 @@ class Report:
         if calibrated and row["verdict"] == "depends":
             row["verdict"] = "calibrated"
         row |= {"published": str(rule) if published is None else published, "rule": str(rule)}
-        self._record(source, claim, reading, row | {"aside": aside, "note": note}, featured)
+        self._record(source, claim, reading, row | {"aside": aside, "note": note, "figure": figure}, featured)
 
     def _record(self, source: str, claim: str, reading: str, row: dict[str, Any], featured: bool) -> None:
         row = row | {"source": source, "claim": claim, "reading": reading, "featured": "yes" if featured else ""}
-        for name in ("reading", "varied", "aside", "note"):
+        for name in ("reading", "varied", "aside", "note", "figure"):
             instance(name, row[name], str)
         for name in ("measured", "low", "high", "least", "most"):
             row[name] = float("nan") if row.get(name) is None else float(f"{row[name]:.4g}")

@@ -62,12 +62,13 @@ def _record_ranking(report: Recorder, seed: int) -> None:
     untested(
         "The model explains almost 80% of the empirical ranking",
         0.8,
-        note="The trace is public, but we have not run it. [The manual](social.md#the-twitter-trace) says how to.",
+        note="The trace is public, but we have not run it. The authors' own ranks of it agree with what they report.",
+        figure="Figure 4.1, right",
         featured=True,
     )
-    untested("Model and empirical ranks lie close to the diagonal", "close")
+    untested("Model and empirical ranks lie close to the diagonal", "close", figure="Figure 4.1, centre")
     claim = "The model beats PageRank, followers and posting rate"
-    untested(claim, "much higher")
+    untested(claim, "much higher", figure="Figure 4.1, right")
     ranges = {"skew_of_fame": (0.8, 0, 1.2), "spread_of_activity": (1, 0.3, 2)}
     runs = vary(_leads, ranges, seed)
     for rival, name in _RIVALS.items():

@@ -19,6 +19,7 @@ from scn.readers.tables import (
     warn_of_damage,
 )
 from scn.social._graph import DIRECTIONS, Graph
+from scn.social._graph_layouts import MATRIX, SYMMETRIC, reader_of
 
 _ATTRIBUTES = re.compile(rb"[ \t,;]\{(?:['\"][^\n]*)?\}[ \t]*(?=\n)")  # as networkx writes them
 _COMMENT = re.compile(rb"(?m)^(?:[#%]+[ \t]+|%%)([^\n]*)")
@@ -47,7 +48,7 @@ def _tidy(text: bytes) -> bytes:
     return _COMMENT.sub(comment, text) if b"#" in text or b"%" in text else text
 
 
-EDGES = Schema(
+EDGES: Schema = Schema(
     what="edges",
     names={
         "follower": ("follower followerid followername", "subscriber subscriberid fan reader"),
@@ -60,6 +61,7 @@ EDGES = Schema(
     example=("source", "target"),
     guess=_guess,
     tidy=_tidy,
+    own_text=lambda first, options: reader_of(EDGES, first, options),
 )
 _PAIRS = [("follower", "leader"), ("follower", "user"), ("user", "leader"), ("source", "target")]
 
@@ -78,6 +80,9 @@ def read_graph(
 
     Ids are kept as text, in order of first appearance. Weights and other columns are ignored.
 
+    Matrix Market and KONECT files are read too. If one declares itself symmetric, every edge goes both ways, whatever
+    `direction` says. An adjacency list is refused.
+
     Parameters
     ----------
     columns
@@ -93,6 +98,10 @@ def read_graph(
         choice("direction", direction, DIRECTIONS)
     options = Options(columns, delimiter, encoding, skip_damaged=skip_damaged, max_bytes=max_bytes)
     sheets = read_sheets(path, EDGES, options)
+    symmetric = {SYMMETRIC in sheet.notes: sheet.name for sheet in sheets if len(sheet)}
+    if len(symmetric) == 2 and direction != "both":
+        raise ValueError(f"{symmetric[True]} is symmetric and {symmetric[False]} is not, so they are not one graph")
+    direction = "both" if True in symmetric else direction
     ends = [_ends(records, direction, skip_damaged) for records in gather(sheets)]
     warn_of_damage(sheets, options)
     chunks = [chunk for side in zip(*ends, strict=True) for column in side for chunk in column.chunks]
@@ -100,10 +109,14 @@ def read_graph(
         raise ValueError(f"{sheets[0].name}: no edge can be read")
     ids = categorical(pa.chunked_array(chunks))
     codes, seen = pd.factorize(ids.codes.reshape(2, -1).T.ravel())
-    if len(seen) < 2:
+    users = ids.categories.take(seen)
+    if numbered := max((sheet.header for sheet in sheets if sheet.format == MATRIX), key=len, default=None):
+        with_isolated = pd.Index(numbered).union(users, sort=False)
+        codes, users = with_isolated.get_indexer(users)[codes], with_isolated
+    if len(users) < 2:
         raise ValueError(f"{sheets[0].name}: has only the user {ids[0]!r}, but a graph needs at least 2 users")
     way = "both" if direction == "both" else "follower_to_leader"
-    graph = Graph(codes.reshape(-1, 2), ids.categories.take(seen), direction=way)
+    graph = Graph(codes.reshape(-1, 2), users, direction=way)
     graph.left_out.update(left_out_by_reason(sheets))
     return graph
 
@@ -128,4 +141,4 @@ def _ends(records: Records, direction: str | None, skip_damaged: bool) -> list[p
     for name in pair:
         records.damage(records.empty(name), name)
     records.check_damage(skip_damaged)
-    return [records.text(name).filter(records.kept) for name in pair]
+    return [records.ids(name).filter(records.kept) for name in pair]

@@ -43,6 +43,7 @@ POSTS = Schema(
     example=("time", "user", "origin"),
     optional_values=("origin", "parent"),
 )  # fmt: skip
+_MANY = 0.1  # of the reposts. Any trace has a few of posts from before it began
 _NOBODY = [*MISSING, "-1"]  # unless some user or post really has that id
 _YES, _NO = (
     ["1", "1.0", "true", "t", "yes", "y", "repost", "retweet"],
@@ -72,7 +73,8 @@ def read_trace(
     - `post`, the row's id, and `parent`, the id of the post that it reposts: empty for a new post. Chains of reposts
       are followed back to their first author.
 
-    A mark such as -1 or NA counts as empty, unless the trace has a user or post of that id.
+    A mark such as -1 or NA counts as empty, unless the trace has a user or post of that id. An id written as 500.0 is
+    500. Ids that were rounded get a warning, and so do many reposts whose parent is not in the trace.
 
     Returns
     -------
@@ -98,8 +100,16 @@ def read_trace(
     else:
         users = categorical(table["user"])
         user, ids = users.codes, users.categories
-        first, repost = _first_posts(where, table)
+        try:
+            first, repost = _first_posts(where, table)
+        except ValueError as error:  # such as ids that were rounded into one
+            raise ValueError("; ".join([str(error), *map(str, sheets[0].cautions)])) from None
         origin = np.where(first >= 0, user[first], -1)
+        if (lost := np.count_nonzero(first < 0)) > _MANY * repost.sum():
+            sheets[0].caution(
+                f"{lost:,} of its {repost.sum():,} reposts lead back to no post in the trace, so they credit nobody; "
+                "check that post and parent hold the same kind of id"
+            )
     trace = pd.DataFrame({"time": table["time"].to_numpy(), "user": from_codes(user, ids)})
     trace = trace.assign(origin=from_codes(origin, ids), repost=repost)
     warn_of_damage(sheets, options)
@@ -121,7 +131,7 @@ def _convert(records: Records, options: Options) -> pa.Table:
     time = read_record_times(records, options)
     for name in ["user", *links[:-1]]:
         records.damage(records.empty(name), name)
-    table = {"time": time} | {name: records.text(name) for name in ("user", *links)}
+    table = {"time": time} | {name: records.ids(name) for name in ("user", *links)}
     if "repost" in has and "origin" in has:
         flags = pc.utf8_lower(records.text("repost"))
         table["repost"] = pc.is_in(flags, pa.array(_YES))

@@ -45,7 +45,7 @@ def test_each_cell_has_its_own_capacities_and_results(log):
 
 def test_pooled_sharing_uses_the_totals_and_says_so(log):
     study = scn.compare(log, "none", 0, capacities=CAPACITIES, bitrate="1 MB/s")
-    assert study.results["satisfaction"][0] == 1 and any("--sharing link" in line for line in study.settings)
+    assert study.results["satisfaction"][0] == 1 and any('sharing="link"' in line for line in study.settings)
 
 
 def test_a_plan_divides_the_backhaul_as_the_table_does(log):

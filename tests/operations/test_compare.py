@@ -186,8 +186,8 @@ def test_misleading_inputs_get_a_caution(log):
         return " ".join(s for s in scn.compare(table, ["lru"], [0.1], **options).settings if s.startswith("CAUTION"))
 
     assert cautions(log) == ""
-    assert "--slot 60s" in cautions(log.assign(time=log["time"] // 60 * 60))
-    assert "--ignore-query" in cautions(log.assign(file=np.arange(len(log))))
+    assert 'slot="60s"' in cautions(log.assign(time=log["time"] // 60 * 60))
+    assert "ignore_query=" in cautions(log.assign(file=np.arange(len(log))))
     assert "check its unit" in cautions(log, backhaul=1)
 
 

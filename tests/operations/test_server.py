@@ -228,7 +228,7 @@ def test_no_policy_stores_what_is_uncacheable_and_a_slow_link_loses_no_bytes(sha
 def test_poor_agreement_names_its_cause():
     log = mixed(0)
     log["server_hit"] = plain_cache(log, 2e6, "nginx", 600)[0]
-    assert "--server" in scn.compare(log, "lru").check.cause
+    assert 'server="nginx"' in scn.compare(log, "lru").check.cause
     assert "no Cache-Control" in scn.compare(log.drop(columns="cache_control"), "lru", server="nginx").check.cause
     tagged = log["file"].astype(str) + np.where(log.index % 2, "?id=" + log.index.astype(str), "")
     study = scn.compare(log.assign(file=tagged), "lru", server="nginx")

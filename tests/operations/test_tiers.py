@@ -193,7 +193,7 @@ def test_what_cannot_be_is_named(make, message):
         ({"neighbours": "1MB"}, "neighbours must be a number and a unit"),
         ({"neighbours": 1, "cells": 1}, "neighbours needs several cells"),
         ({"neighbours": 1, "radius": 5}, "radius needs sites"),
-        ({"neighbours": 1, "radius": 5, "sites": pd.DataFrame({"x": [0, 1], "y": 0})}, "give --cells 2"),
+        ({"neighbours": 1, "radius": 5, "sites": pd.DataFrame({"x": [0, 1], "y": 0})}, "give cells=2"),
         ({"parnet": 1}, "parnet"),
     ],
 )

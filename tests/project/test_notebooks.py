@@ -75,3 +75,15 @@ def test_a_slow_run_under_nbval_shows_no_progress_bar(tmp_path):
     env = {name: value for name, value in os.environ.items() if name not in ("TQDM_DISABLE", "PYTHONSTARTUP")}
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "a.ipynb"]
     subprocess.run(command, cwd=tmp_path, env=env, check=True)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/[!.]*/*.ipynb")), ids=lambda path: path.stem)
+def test_the_library_agrees_with_the_page_and_claims_link_both_ways(path):
+    """nbval would pass a stored "False" too."""
+    text, name = path.read_text("utf-8"), f"{path.parent.name}/{path.stem}"
+    assert "agrees: False" not in text
+    assert "agrees: True" in text or path.parent.name not in ("edge", "cran", "social")
+    if (ROOT / f"figures/{name.replace('/', '/claims/')}.csv").exists():
+        sections = (ROOT / "docs/claims.md").read_text("utf-8").split("\n## ")
+        (heading,) = [section.splitlines()[0] for section in sections if f"../notebooks/{name}.ipynb" in section]
+        assert f"claims.md#{heading.replace(' ', '-')})" in text

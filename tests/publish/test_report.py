@@ -101,3 +101,14 @@ def test_text_stays_text_in_a_notebook(monkeypatch):
     pages = report.verdicts()._repr_html_() + shown[0]._repr_html_()
     assert "This does not reproduce." in pages and "<details>" in pages and "<table" in pages
     assert not any(tag in pages for tag in ("<b>A", "<i>", "<script>", "<u>", "<pre"))
+
+
+def test_a_figure_reproduces_if_all_that_is_said_about_it_holds():
+    report = scn.Report("edge/a")
+    report.claim("thesis 3", "Holds", 1, 1, figure="Figure 1, left")
+    report.claim("thesis 3", "Ours, and fails", 1, 0, figure="Figure 1, left", aside="not in the source")
+    report.claim("thesis 3", "Holds too", 1, 1, figure="Figure 2")
+    report.judge("thesis 3", "Sometimes", "gain", RUNS, ["cache_size", "law"], above=0, figure="Figure 2")
+    first, second = report.verdicts().splitlines()[:2]
+    assert first == "Figure 1, left, reproduces."
+    assert second.startswith("Figure 2 reproduces in part: it depends on cache size")

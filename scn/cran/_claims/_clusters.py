@@ -22,6 +22,7 @@ def record_clusters(report: Recorder, seed: int) -> None:
         _RANGES,
         above=0,
         reading=f"Cooperating stations gained up to the highest feasible threshold: the mean of {_LAYOUTS} layouts",
+        figure="Figure 2.1",
     )
 
 

@@ -21,7 +21,15 @@ _LEVELS = 10 ** (np.arange(-9, 12.1, 1.5) / 10)
 
 def record_static(report: Recorder, seed: int) -> None:
     judge = partial(report.judge, _SOURCE, runs=vary(_laws, _GEOMETRY, seed), over=_GEOMETRY)
-    judge("62% of stations are in a pair", "paired", above=0.61, below=0.63, published=0.62, reading="Their share")
+    judge(
+        "62% of stations are in a pair",
+        "paired",
+        above=0.61,
+        below=0.63,
+        published=0.62,
+        reading="Their share",
+        figure="Figure 2.5",
+    )
     fit = partial(judge, below=0.015, published=0, reading="Kolmogorov-Smirnov distance")
     fit("The distance within a pair is Rayleigh", "rayleigh")
     fit("The distance from a user to a station's partner is Rice", "rice")
@@ -29,7 +37,7 @@ def record_static(report: Recorder, seed: int) -> None:
     processes = {"The approximation": vary(_approximate, _RADIO), "The true process": vary(_true, _RADIO, seed)}
     judge = partial(report.judge, _SOURCE, over=_RADIO)
     claim = "Static pairs gain up to 14%"
-    number = partial(judge, claim, above=0.13, below=0.15, published=0.14)
+    number = partial(judge, claim, above=0.13, below=0.15, published=0.14, figure="Figure 2.6")
     for process, runs in processes.items():
         number("peak", runs, reading=f"{process}: peak gain in coverage, over both cases, NSC and OFF")
     approximate, true = (runs.query("noise == 0")["peak"] for runs in processes.values())
@@ -46,8 +54,22 @@ def record_static(report: Recorder, seed: int) -> None:
         for case in ("I", "II"):
             reading = f"{process}, Case {case}"
             claim = "Both NSC and OFF gain coverage"
-            judge(claim, f"least {case}", runs, above=0.01, reading=f"{reading}: the lesser peak gain")
-            judge("OFF gains most", f"lead {case}", runs, above=0, reading=f"{reading}: its peak gain less NSC's")
+            judge(
+                claim,
+                f"least {case}",
+                runs,
+                above=0.01,
+                reading=f"{reading}: the lesser peak gain",
+                figure="Figure 2.6",
+            )
+            judge(
+                "OFF gains most",
+                f"lead {case}",
+                runs,
+                above=0,
+                reading=f"{reading}: its peak gain less NSC's",
+                figure="Figure 2.6",
+            )
 
     runs = vary(_kept, _CLUSTERINGS, seed)
     report.judge(

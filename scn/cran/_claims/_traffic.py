@@ -41,10 +41,11 @@ def record_traffic(report: Recorder, seed: int) -> None:
         note="Its clusters mix loads about as Euclidean ones do; and the more the height counts, the more they "
         "gather similar loads.",
         featured=True,
+        figure="Figure 2.7",
     )
     claim = "Hyperbolic clusters are less compact, and take in cells that are not neighbours"
     judge(claim, "detached", above=0.02, reading="Share of stations that lie apart from their cluster, less Euclidean")
-    judge(claim, "radius", above=0.1, reading="Relative rise in the clusters' radius")
+    judge(claim, "radius", above=0.1, reading="Relative rise in the clusters' radius", figure="Figure 2.7")
     extra = partial(judge, aside="not in the source")
     extra(
         "Hyperbolic K-means evens out load",

@@ -20,13 +20,17 @@ def record_user_centric(report: Recorder, seed: int) -> None:
     claim = "A share ρ² of users is served alone, and the mean distances are 1/2 and 3/4 over √λ"
     runs = vary(_laws, _GEOMETRY, seed)
     judge = partial(report.judge, _SOURCE, claim, runs=runs, over=_GEOMETRY, above=0.97, below=1.03, published=1)
-    judge("alone", reading="The share, over ρ²")
+    judge("alone", reading="The share, over ρ²", figure="Figure 2.2")
     judge("first", reading="The distance to the nearest station, over its formula")
     judge("second", reading="The same for the second")
 
     claim, runs = "User-centric pairs gain 17%", vary(_gains, _RADIO)
     judge = partial(report.judge, _SOURCE, claim, runs=runs, over=_RADIO, above=0.16, below=0.18, published=0.17)
-    judge("peak interferes", reading="Peak gain in coverage, with the second station interfering, as printed")
+    judge(
+        "peak interferes",
+        reading="Peak gain in coverage, with the second station interfering, as printed",
+        figure="Figure 2.3",
+    )
     cancelled, printed = runs["peak cancelled"], runs["peak interferes"]
     median = runs.query("noise == 0")["median interferes"].item()
     judge(
@@ -42,7 +46,15 @@ def record_user_centric(report: Recorder, seed: int) -> None:
     judge("median cancelled", reading="Rise in the median SINR, with it cancelled")
 
     runs = vary(_areas, _MAPS, seed)
-    judge = partial(report.judge, _SOURCE, "Cooperation enlarges the covered area", runs=runs, over=_MAPS, above=0)
+    judge = partial(
+        report.judge,
+        _SOURCE,
+        "Cooperation enlarges the covered area",
+        runs=runs,
+        over=_MAPS,
+        above=0,
+        figure="Figure 2.4",
+    )
     judge("interferes", reading="Its share at ρ = 0.4 less that at ρ = 1, with the second station interfering")
     judge("cancelled", reading="The same, with it cancelled")
 

@@ -53,7 +53,13 @@ def record_geographic(report: Recorder, seed: int) -> None:
     sizes = {"files": (25, 200), "capacity": (5, 1, 20)}
     claim = "The generator gives each station exactly K files, at the frequencies asked for"
     judge = partial(report.judge, "thesis 3.3", claim, runs=vary(_generator, sizes, seed), over=sizes)
-    judge("wrong", below=1 / _DRAWS, published=0, reading="Share of stations without K different files")
+    judge(
+        "wrong",
+        below=1 / _DRAWS,
+        published=0,
+        reading="Share of stations without K different files",
+        figure="Figure 3.2, left",
+    )
     judge("error", below=0.02, published=0, reading=f"Largest error in a frequency, over {_DRAWS:,} stations")
 
     # The overlap decides these, so every other parameter is varied at every threshold.
@@ -73,9 +79,22 @@ def record_geographic(report: Recorder, seed: int) -> None:
         published="considerable",
         reading="Relative gain in hits, under SNR cells",
         note="The gain follows the overlap, which the thesis does not state.",
+        figure="Figure 3.2, middle and right",
     )
-    judge("SINR cells gain less than SNR cells", "sinr_less_snr", below=0, reading="Difference of relative gains")
-    judge("Two SINR networks gain more than one", "two_less_one", above=0, reading="Difference of relative gains")
+    judge(
+        "SINR cells gain less than SNR cells",
+        "sinr_less_snr",
+        below=0,
+        reading="Difference of relative gains",
+        figure="Figure 3.2, middle and right",
+    )
+    judge(
+        "Two SINR networks gain more than one",
+        "two_less_one",
+        above=0,
+        reading="Difference of relative gains",
+        figure="Figure 3.2, middle and right",
+    )
 
 
 def _poisson_fit(rng: np.random.Generator, threshold: float, path_loss: float) -> dict[str, float]:

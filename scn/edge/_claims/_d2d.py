@@ -28,6 +28,7 @@ def record_d2d(report: Recorder, seed: int) -> None:
         reading="Its mean lead in success, at lifespans of 20, 100 and 1000 s",
         note="It is the reverse: if the closest device holds the file both rules pick it, and if not, CLOSEST fails.",
         featured=True,
+        figure="Figure 3.4, right",
     )
     claim, error = "Eq. 3.12 gives the success of the best association", "largest error at those lifespans"
     judge(

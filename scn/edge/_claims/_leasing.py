@@ -35,7 +35,7 @@ def record_leasing(report: Recorder, seed: int) -> None:
     judge = partial(report.judge, _SOURCE, runs=vary(_revenues, _MARKETS, seed), over=_MARKETS)
     claim, change = "Price and benefit depend on multi-coverage", "from a mean coverage of 1 to one of 4"
     judge(claim, "price", above=0.1, published="depends", reading=f"Relative rise in the best price, {change}")
-    judge(claim, "revenue", above=0.1, published="depends", reading="The same in the revenue")
+    judge(claim, "revenue", above=0.1, published="depends", reading="The same in the revenue", figure="Figure 3.5")
     claim, note = "Cache-aware association earns the operator more", "Usually; but it also lets the provider rent less."
     for coverage in _COVERAGES:
         reading = f"Relative gain in the best revenue over closest, at a mean coverage of {coverage}"
@@ -47,6 +47,7 @@ def record_leasing(report: Recorder, seed: int) -> None:
         published="less",
         reading="Largest rise in the files leased, from one price to the next",
         aside="by definition",
+        figure="Figure 3.5",
     )
     judge(
         "Some price maximises the provider's investment",
@@ -54,6 +55,7 @@ def record_leasing(report: Recorder, seed: int) -> None:
         above=0,
         reading="Lead of the best price over the cheapest and dearest tried, in hits",
         aside="by definition",
+        figure="Figure 3.5",
     )
 
 

@@ -13,7 +13,7 @@ from scn.publish.verdicts import Recorder, vary
 
 _STATIONS, _FILES, _REQUESTS = 50, 2000, 200_000
 _COVERAGES = (1, 4, 12)
-_CACHES = {"capacity": (20, 5, 100, 200), "zipf_exponent": (0.8, 0.6, 1.1)}
+_CACHES = {"capacity": (20, 5, 50, 100, 200, 300), "zipf_exponent": (0.8, 0.6, 1.1)}
 _INSERTION = {"q": (0.3, 0.1, 0.7), "mean_coverage": (3, 1, 8), "capacity": (20, 100)}
 _MOVING = {"capacity": (20, 100), "mean_coverage": (3, 8)}
 _LIFETIMES = (0.0003, 0.03)  # as shares of the run
@@ -33,11 +33,26 @@ def record_multi_lru(report: Recorder, seed: int) -> None:
         note=f"It is close for small caches, and too low by up to {-runs['one'].min():.2f} in hit ratio once the "
         "caches in reach hold much of the catalogue.",
         featured=True,
+        figure="Figure 3.3, left",
     )
-    judge("Eq. 3.9 approximates multi-LRU-All", "all", above=-0.02, below=0.02, published="close", reading=error)
+    judge(
+        "Eq. 3.9 approximates multi-LRU-All",
+        "all",
+        above=-0.02,
+        below=0.02,
+        published="close",
+        reading=error,
+        figure="Figure 3.3, left",
+    )
     lead = "Its least lead in hit ratio at those coverages"
-    judge("Under independent requests, One beats All", "one_lead", above=0, reading=lead)
-    judge("Multi-LRU profits from multi-coverage", "all_lead", above=0, reading="All's least lead over single LRU")
+    judge("Under independent requests, One beats All", "one_lead", above=0, reading=lead, figure="Figure 3.3, centre")
+    judge(
+        "Multi-LRU profits from multi-coverage",
+        "all_lead",
+        above=0,
+        reading="All's least lead over single LRU",
+        figure="Figure 3.3, centre",
+    )
     report.judge(
         "thesis 3.4",
         "q-All lies between One and All",
@@ -57,6 +72,7 @@ def record_multi_lru(report: Recorder, seed: int) -> None:
         _MOVING,
         above=0,
         reading=f"Its larger lead, with files that live for {_LIFETIMES[0]} or {_LIFETIMES[1]} of the run",
+        figure="Figure 3.3, right",
     )
 
 

@@ -35,14 +35,22 @@ def record_recommendations(report: Recorder, seed: int) -> None:
         note=f"On generated catalogues the gain runs from {runs['gain'].min():.1%} to {runs['gain'].max():.0%}. The "
         "thesis's own catalogues were not tested.",
         featured=True,
+        figure="Figure 3.6, left",
     )
     judge(
         "The gain from planning grows with the session",
         "growth",
         above=0,
         reading="Least step, over sessions of 2, 10 and 50",
+        figure="Figure 3.6, left",
     )
-    judge("Top-N has the lowest hit rate", "myopic_lead", above=0, reading="The myopic policy's lead")
+    judge(
+        "Top-N has the lowest hit rate",
+        "myopic_lead",
+        above=0,
+        reading="The myopic policy's lead",
+        figure="Figure 3.6, left",
+    )
     judge(
         "No batch is worse than the quality bound",
         "poor",
@@ -52,9 +60,29 @@ def record_recommendations(report: Recorder, seed: int) -> None:
         note="The bound holds on average over an item's batches.",
     )
     given = partial(judge, aside="by definition")
-    given("The MDP has the highest hit rate", "gain", above=-1e-9, published="highest", reading="Its relative lead")
-    given("Top-N has the highest quality", "quality", below=1, reading="The optimal policy's, as a share of it")
-    given("Mean quality keeps to the bound", "least", above=0.8999, published=0.9, reading="The least of any item")
+    given(
+        "The MDP has the highest hit rate",
+        "gain",
+        above=-1e-9,
+        published="highest",
+        reading="Its relative lead",
+        figure="Figure 3.6, left",
+    )
+    given(
+        "Top-N has the highest quality",
+        "quality",
+        below=1,
+        reading="The optimal policy's, as a share of it",
+        figure="Figure 3.6, centre and right",
+    )
+    given(
+        "Mean quality keeps to the bound",
+        "least",
+        above=0.8999,
+        published=0.9,
+        reading="The least of any item",
+        figure="Figure 3.6, centre and right",
+    )
 
     claim = "The discounted MDP maximises eq. 3.18"
     judge = partial(report.judge, _SOURCE, claim, runs=vary(_objectives, _SESSIONS, seed), over=_SESSIONS, published=0)

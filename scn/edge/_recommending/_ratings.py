@@ -57,7 +57,8 @@ def read_ratings(
     """Read a table of ratings, in any tabular format that `scn.read_requests` reads, with the same options.
 
     The result has `user` and `item` (text) and `rating`. Rows that were left out are counted in `attrs["left_out"]`,
-    and a warning tells of any that could not be read.
+    and a warning tells of any that could not be read. If there is no header and no `columns`, a warning says which
+    order was assumed.
     """
     options = Options(columns, delimiter, encoding, decimal, skip_damaged=skip_damaged, max_bytes=max_bytes)
     sheets = read_sheets(path, RATINGS, options)
@@ -68,6 +69,12 @@ def read_ratings(
 
 
 def _convert(records: Records, options: Options) -> pd.DataFrame:
+    if any(sheet.is_guessed for sheet in records.sheets):
+        records.caution(
+            "it has no header, so its columns were taken to be user, item, rating and time, as in MovieLens. "
+            "Confirm that with columns=['user', 'item', 'rating', 'time'], or swap the first two if the item comes "
+            "first, as in Amazon's files"
+        )
     records.skip_blank()
     records.require("rating")
     for name in ("user", "item"):
@@ -76,7 +83,7 @@ def _convert(records: Records, options: Options) -> pd.DataFrame:
     rating = read_numbers(records.table["rating"], records.locate, options.decimal, lambda seen: seen)
     records.damage(~np.isfinite(rating), "rating")
     records.check_damage(options.skip_damaged)
-    ids = {name: records.text(name).to_pandas() for name in ("user", "item")}
+    ids = {name: records.ids(name).to_pandas() for name in ("user", "item")}
     return pd.DataFrame({**ids, "rating": rating})[records.kept]
 
 

@@ -16,6 +16,14 @@ _SENTENCES = {
     "not tested": "We have not tested this.",
     "not testable": "This cannot be tested.",
 }
+_OF_A_FIGURE = {
+    "reproduced": "reproduces",
+    "depends": "reproduces in part",
+    "calibrated": "reproduces only where we fitted a choice to it",
+    "not reproduced": "does not show what the source says of it",
+    "not tested": "is not tested",
+    "not testable": "cannot be tested",
+}
 
 
 def overall(readings: pd.DataFrame) -> tuple[str, str]:
@@ -34,8 +42,24 @@ def overall(readings: pd.DataFrame) -> tuple[str, str]:
     return verdicts.pop(), ", ".join(dict.fromkeys(names))
 
 
+def figure_sentences(claims: pd.DataFrame) -> list[str]:
+    """Whether each of the source's figures reproduces: whether what the source says about it does."""
+    found: dict[str, list[tuple[str, str]]] = {}
+    for _, readings in _by_claim(claims):
+        if _figure(readings) and _tallied(readings):
+            found.setdefault(_figure(readings), []).append(overall(readings))
+    sentences = []
+    for figure, outcomes in found.items():
+        verdicts = {verdict for verdict, _ in outcomes}
+        verdict = verdicts.pop() if len(verdicts) == 1 else "depends"
+        causes = dict.fromkeys(cause for _, text in outcomes for cause in text.split(", ") if cause)
+        why = f": it depends on {', '.join(causes)}" if verdict == "depends" and causes else ""
+        sentences.append(f"{figure}{',' * (',' in figure)} {_OF_A_FIGURE[verdict]}{why}.")
+    return sentences
+
+
 def plain_text(claims: pd.DataFrame) -> str:
-    lines = []
+    lines = figure_sentences(claims)
     for (_, claim), readings in _by_claim(claims):
         aside = "" if _tallied(readings) else f" [{readings['aside'].iloc[0]}]"
         verdict, causes = overall(readings)
@@ -50,14 +74,14 @@ def plain_text(claims: pd.DataFrame) -> str:
 
 
 def html_text(claims: pd.DataFrame) -> str:
-    """A sentence for each claim, and then one table of the numbers behind them."""
+    """A sentence for each figure, then one for each claim, and then one table of the numbers behind them."""
     sentences, rows = [], []
     for number, ((_, claim), readings) in enumerate(_by_claim(claims), 1):
         verdict, causes = overall(readings)
-        aside = "" if _tallied(readings) else f" ({readings['aside'].iloc[0]})"
-        note = " ".join(filter(None, readings["note"].unique()))
+        asides = [_figure(readings), "" if _tallied(readings) else readings["aside"].iloc[0]]
+        claim += "".join(f" ({aside})" for aside in asides if aside)
         judgement = _SENTENCES[verdict].format(causes or "the run")
-        sentences.append(f"<li>{escape(claim + aside)}. <b>{escape(judgement)}</b> {escape(note)}</li>")
+        sentences.append(f"<li>{escape(claim)}. <b>{escape(judgement)}</b> {escape(_note(readings))}</li>")
         for row in readings[readings["measured"].notna()].itertuples():
             runs = _span(row.least, row.most) if row.least < row.most else ""
             rows.append(
@@ -67,34 +91,29 @@ def html_text(claims: pd.DataFrame) -> str:
     numbers = (
         table.to_html(index=False, justify="left").replace("<td>", '<td style="text-align: left">') if rows else ""
     )
-    return f"<ol>{''.join(sentences)}</ol>{numbers}"
+    figures = "".join(f"<p><b>{escape(sentence)}</b></p>" for sentence in figure_sentences(claims))
+    return f"{figures}<ol>{''.join(sentences)}</ol>{numbers}"
 
 
 def claim_sections(claims: pd.DataFrame) -> dict[str, str]:
-    """Markdown for the `findings`, the `tally` and the `tables` of the claims page, from the rows of claims.csv."""
+    """Markdown for the `findings` and the `tally` of the claims page, from rows of claims.csv, and their `table`."""
     findings: list[str] = []
     verdicts = []
-    tables: dict[str, list[str]] = {}
+    lines = [_line(["Claim, and its readings", "Published", "Ours", "All runs", "Varied", "Verdict"]), "|---" * 6 + "|"]
     for (source, claim), readings in _by_claim(claims.sort_values("source", kind="stable")):
         verdict, causes = overall(readings)
-        note = " ".join(filter(None, readings["note"].unique()))
-        section = source.capitalize().replace(" ", ", section ", 1)
+        where, note = ", ".join(filter(None, [source, _figure(readings)])), _note(readings)
         if _tallied(readings):
             verdicts.append(verdict)
-            head = [f"**{claim}.** {note}", "", "", "", "", f"**{_verdict(verdict, causes)}**"]
+            head = [f"**{claim}** ({where}). {note}", "", "", "", "", f"**{_verdict(verdict, causes)}**"]
         else:
-            head = [f"*{claim}.* {note}", "", "", "", "", f"*{readings['aside'].iloc[0]}*"]
-        tables.setdefault(section, []).extend([_line(head), *_reading_lines(readings)])
+            head = [f"*{claim}* ({where}). {note}", "", "", "", "", f"*{readings['aside'].iloc[0]}*"]
+        lines += [_line(head), *_reading_lines(readings)]
         if (readings["featured"] != "").any():
-            findings.append(f"{len(findings) + 1}. **{claim}** ({source}): *{verdict}.* {note}".strip())
-    header = _line(["Claim, and its readings", "Published", "Ours", "All runs", "Varied", "Verdict"])
-    blocks = ["\n".join([f"## {name}", "", header, "|---" * 6 + "|", *rows]) for name, rows in tables.items()]
+            link = f"[{where}]({readings['link'].iloc[0]})" if "link" in readings else where
+            findings.append(f"{len(findings) + 1}. **{claim}** ({link}): *{verdict}.* {note}".strip())
     counts = ", ".join(f"{verdicts.count(name)} {name}" for name in _ORDER if name in verdicts)
-    return {
-        "findings": "\n".join(findings),
-        "tally": f"{len(verdicts)} claims: {counts}",
-        "tables": "\n\n".join(blocks),
-    }
+    return {"findings": "\n".join(findings), "tally": f"{len(verdicts)} claims: {counts}", "table": "\n".join(lines)}
 
 
 def _reading_lines(readings: pd.DataFrame) -> list[str]:
@@ -115,6 +134,14 @@ def _reading_lines(readings: pd.DataFrame) -> list[str]:
 
 def _by_claim(claims: pd.DataFrame) -> Any:
     return claims.groupby(["source", "claim"], sort=False)
+
+
+def _figure(readings: pd.DataFrame) -> str:
+    return str(max(readings["figure"]))
+
+
+def _note(readings: pd.DataFrame) -> str:
+    return " ".join(filter(None, readings["note"].unique()))
 
 
 def _tallied(readings: pd.DataFrame) -> bool:

@@ -1,6 +1,7 @@
 """Any file into columns: archives, text, dates and numbers. It knows nothing of requests."""
 
 from scn.readers.tables._dates import without_clock
+from scn.readers.tables._delimited import read_delimited
 from scn.readers.tables._formats import read_sheets
 from scn.readers.tables._layout import BLANK
 from scn.readers.tables._numbers import BYTES, MISSING, is_missing, mask, read_numbers, read_sizes, spread

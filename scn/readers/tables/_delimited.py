@@ -46,6 +46,7 @@ def read_delimited(sheet: Sheet, first: Lines, rest: Iterator[Lines], schema: Sc
             rows, (first, rest) = joined, rewrite(_quote_dates)
     layout = find_layout(sheet.name, rows, schema, options)
     layout.describe(sheet, rows)
+    sheet.is_guessed = not layout.header and options.columns is None
     name_format(sheet, delimiter)
     skip = min(layout.start - first.first, first.newlines)
     first = Lines(first.data.split(b"\n", skip)[-1], first.first + skip, first.newlines - skip, first.open_end)

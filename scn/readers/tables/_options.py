@@ -7,7 +7,7 @@ import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from scn._support import in_command
+from scn._support import kernel
 from scn.readers.tables._wording import printable
 
 MAX_BYTES = 16 * 2**30
@@ -90,8 +90,8 @@ class NeedsOption(ValueError):
         self.hints = hints
 
     def add_flags(self) -> None:
-        """For a reader whose options are also flags of the command."""
-        if not in_command():
+        """For a reader whose options are also flags of the command. A notebook has no use for those."""
+        if kernel():
             return
         (message,) = self.args
         for hint in self.hints:

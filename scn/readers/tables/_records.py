@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from scn.readers.tables._layout import BLANK
-from scn.readers.tables._numbers import is_text, mask, spread
+from scn.readers.tables._numbers import MISSING, is_text, mask, spread
 from scn.readers.tables._options import Hint
 from scn.readers.tables._sheet import Part, Sheet
 from scn.readers.tables._wording import quoted
@@ -52,6 +52,28 @@ class Records:
             if (np.isnan(values) | ((values == np.floor(values)) & (np.abs(values) <= 2**53))).all():
                 column = pa.chunked_array([pa.array(values, from_pandas=True).cast(pa.int64())])
         return column if is_text(column) else column.cast(pa.string()).fill_null("")
+
+    def ids(self, name: str) -> pa.ChunkedArray:
+        """Like `text`. pandas and spreadsheets write a column of whole numbers as floats if it has a gap: 500.0."""
+        column = self.text(name)
+        if not pc.any(pc.match_substring_regex(column, r"^-?\d+([.,]0+$|([.,]\d+)?[eE]\+\d+$)")).as_py():
+            return column
+        values = categorical(column)
+        texts = values.categories.to_series()
+        is_number = texts.str.fullmatch(r"-?\d+([.,]0+|([.,]\d+)?[eE]\+\d+)?")
+        if not (is_number | texts.str.lower().isin(MISSING)).all():  # then "1.0" is a name like the others
+            return column
+        whole = texts.mask(is_number, texts.str.replace(r"[.,]0+$", "", regex=True))
+        whole = whole.replace(
+            {f"{digit}e+{power:02}": f"{digit}{'0' * power}" for digit in range(10) for power in range(16)}
+        )
+        is_long = (whole != texts) & (pd.to_numeric(whole, errors="coerce").abs() > 2**53)
+        if len(rounded := texts[is_number & (is_long | whole.str.contains("[eE]"))]):
+            self.caution(
+                f"ids in the column {quoted(self.columns[name])} were rounded, as in {rounded.iloc[0]}, so they no "
+                "longer match, and some may have merged; save the file again with its ids as text"
+            )
+        return pa.chunked_array([pa.array(whole.to_numpy(object), column.type).take(values.codes)])
 
     def each(self, name: str, function: Callable[[str], Any], dtype: Any) -> NDArray[Any]:
         """A function of each row's text, worked out once for each distinct one."""

@@ -39,6 +39,7 @@ class Sheet:
     name: str
     format: str = ""
     binary: bool = False
+    is_guessed: bool = False  # whether only their values said which columns are which
     columns: dict[str, str] = field(default_factory=dict)  # our name -> the file's
     header: list[str] = field(default_factory=list)  # all of the file's names, if it gives any
     parts: list[Part] = field(default_factory=list)

@@ -34,7 +34,7 @@ def test_each_combination_is_the_plain_sweep():
     for values, _ in table.groupby(COLUMNS):
         plain = sweep(replace(ZIPF, **dict(zip(VARY, values, strict=True))), seed=3)
         for varied, expected in (table, plain), (summary, scn.summarize(plain)), (gains, scn.gain(plain)):
-            rows = varied[(varied[COLUMNS] == values).all(axis=1)]
+            rows = varied[(varied[COLUMNS] == list(values)).all(axis=1)]
             same(rows.drop(columns=COLUMNS).reset_index(drop=True), expected)
     rows = summary.query("requests == 80 and sharing == 'pooled'")
     assert len(scn.plots.curves(rows, "zipf_exponent", "satisfaction", "policy", panels="scenario_backhaul").table) == 8

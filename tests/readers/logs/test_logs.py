@@ -314,7 +314,7 @@ def test_what_cannot_be_read_is_named(save, content, message):
 @pytest.mark.slow
 def test_limits(save, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(ValueError, match=r"would need about .* GB of memory"):
-        patch.setattr("scn._support._checks._installed", lambda: 100)
+        patch.setattr("scn._support._memory._installed", lambda: 100)
         scn.read_requests(save(CLEAN))
     with pytest.raises(ValueError, match="line 2: is longer than the limit of 16 MiB"):
         scn.read_requests(save(b"file\n" + b"a" * 17 * 2**20))
