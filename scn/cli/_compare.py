@@ -1,14 +1,11 @@
 """`scn compare`."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from scn.cli import _flags as flags
 from scn.cli import _output as output
 from scn.cli._folder import results
-
-if TYPE_CHECKING:
-    from scn.operations.compare import Comparison
 
 
 def declare(commands: Any) -> None:
@@ -46,8 +43,9 @@ def declare(commands: Any) -> None:
 def _compare(arguments: argparse.Namespace) -> None:
     import scn
     from scn._support import csv_bytes
+    from scn.operations.compare import comparison_answer
     from scn.operations.log import Log, log_facts
-    from scn.operations.report import comparison_page
+    from scn.operations.wording import as_text
     from scn.plots import NARROW, chart_files, log_charts
 
     options = flags.network_options(arguments) | flags.worker_options(arguments)
@@ -57,52 +55,18 @@ def _compare(arguments: argparse.Namespace) -> None:
         options["storage_ratios"] = flags.storage(arguments.storage_ratios)
     with results(arguments, "compare") as files:
         log = Log.of(flags.read_log(arguments))
-        facts = log_facts(log, brief=not arguments.all)
-        print(output.lines(facts), flush=True)
         comparison = scn.compare(log, **options, bound=arguments.bound)
-        everything = _findings(comparison, everything=True)
-        for name, chart in log_charts(comparison, NARROW).items():
+        answer = comparison_answer(comparison, log_facts(log, brief=not arguments.all))
+        charts = log_charts(comparison, NARROW)
+        for name, chart in charts.items():
             files |= chart_files(chart, name, arguments.pdf)
         tables = {"results.csv": comparison.results, "cells.csv": comparison.cells, "peaks.csv": comparison.peaks}
         if tuning := comparison.tuning:
             tables["settings.csv"] = tuning.steps
             files |= {name: lines.encode() for name, lines in tuning.configuration.items()}
         files |= {name: csv_bytes(table) for name, table in tables.items()}
-        files["summary.txt"] = f"{output.lines(log_facts(log))}\n{everything}\n".encode()
-        page = comparison_page(comparison, facts, files, output.command_to_share(arguments.argv))
-        files |= {"compare.html": page, "report.html": page}
-    print(everything if arguments.all else _findings(comparison, everything=False))
-    print(f"\nThe report is {arguments.out / 'compare.html'}")
-    print("Beside it are the figures, their tables, and summary.txt, which has all that --all prints.")
-
-
-def _findings(comparison: "Comparison", everything: bool) -> str:
-    from scn.operations.compare import (
-        cells_table,
-        curve_table,
-        delay_table,
-        peaks_table,
-        ranking_table,
-        sources_table,
-        storage_summary,
-        storage_tables,
-        tuning_table,
-    )
-    from scn.readers.tables import printable
-
-    parts = [output.model(comparison.settings)]
-    if comparison.check:
-        parts.append(output.paragraph(str(comparison.check)))
-    parts.append(output.paragraph(printable(comparison.advice)))
-    parts.append(output.table(ranking_table(comparison, everything)))
-    parts.append(output.paragraph(storage_summary(comparison)))
-    tables = list(filter(None, [peaks_table(comparison), sources_table(comparison)]))
-    if everything or comparison.results["first_byte"].any():
-        tables.append(delay_table(comparison))
-    if everything:
-        details = [*storage_tables(comparison).values(), cells_table(comparison)]
-        tables = [curve_table(comparison), *tables, *details]
-    parts += map(output.table, tables)
-    if tuning := comparison.tuning:
-        parts += [output.table(tuning_table(tuning)), *map(str.rstrip, tuning.configuration.values())]
-    return "\n\n".join(parts)
+        summary = as_text(comparison_answer(comparison, log_facts(log)), everything=True)
+        files["summary.txt"] = f"{summary}\n".encode()
+        files |= output.pages("compare", "Which caching policy suits this log?", answer, charts, files, arguments.argv)
+    lines = ", with the lines to paste," if comparison.tuning else ""
+    output.show(answer, log, f"The report{lines} is {arguments.out / 'compare.html'}", arguments)

@@ -5,6 +5,7 @@ import re
 import runpy
 import sys
 import textwrap
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -107,6 +108,16 @@ def numbers(flag: str, values: Sequence[str]) -> list[float]:
 
 def storage(values: Sequence[str] | None) -> list[float | str] | None:
     """Ratios, and amounts such as 100GB."""
+    for value in values or ():
+        if re.search(r"(^|,)([1-9][\d.]*,\d[\d.,]*\s*[A-Za-z]|0\d)", value):
+            raise ValueError(
+                f"--storage {value} could be one amount or several; write an amount without commas, as in 1000GB or "
+                "1.5GB, and put spaces between several"
+            )
+        if found := re.fullmatch(r"0,(\d+\s*[A-Za-z]+)", value):
+            warnings.warn(
+                f"--storage {value} is taken as 0 and {found[1]}; for one amount, write 0.{found[1]}", stacklevel=1
+            )
     amounts = [word if re.fullmatch(r"[\d.]+\s*[A-Za-z]{1,5}", word) else None for word in words(values or ())]
     return [
         a or numbers("--storage-ratios", [word])[0] for a, word in zip(amounts, words(values or ()), strict=True)

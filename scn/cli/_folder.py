@@ -3,6 +3,10 @@
 import argparse
 import contextlib
 import hashlib
+import itertools
+import os
+import shutil
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -37,9 +41,29 @@ def results(arguments: argparse.Namespace, command: str) -> Iterator[dict[str, b
             kept = {name: written for name, written in earlier.items() if written.command != command}
             now = kept | {name: _Written(command, _digest(content)) for name, content in files.items()}
             write_files(scratch, files | {CONTENTS: _as_csv(now)})
+            copies = [_keep(out / name, scratch) for name in files if _is_users(out / name, files[name], earlier)]
+        if copies:
+            named = ", ".join(copies[:3]) + f" and {len(copies) - 3} more" * (len(copies) > 3)
+            warnings.warn(f"{out} had files that may be yours. They were replaced, and kept as {named}", stacklevel=1)
         for name in earlier.keys() - now.keys():
             if (out / name).resolve() not in inputs:
                 _remove(out / name, earlier[name].sha256)
+
+
+def _is_users(path: Path, new: bytes, earlier: dict[str, _Written]) -> bool:
+    """Whether replacing it might lose something. The first releases listed no files, so theirs count as the user's."""
+    if not path.is_file():
+        return False
+    ours = {_digest(new), earlier[path.name].sha256 if path.name in earlier else ""}
+    return _digest(path.read_bytes()) not in ours
+
+
+def _keep(path: Path, scratch: Path) -> str:
+    """The suffix changes, so that a pattern such as *.conf does not find the copy too."""
+    names = (f"{path.name}.kept{number if number > 1 else ''}" for number in itertools.count(1))
+    name = next(name for name in names if not os.path.lexists(path.with_name(name)))
+    shutil.copy2(path, scratch / name)
+    return name
 
 
 def _read(out: Path) -> dict[str, _Written]:

@@ -1,40 +1,44 @@
-"""A command's answer as plain text."""
+"""What the commands print, and the page that they write."""
 
+import argparse
 import shlex
-import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from scn.operations.wording import Table
-
-_WIDTH = 100
-
-
-def paragraph(text: str) -> str:
-    return textwrap.fill(text, _WIDTH, break_on_hyphens=False)
+    from scn.operations.log import Log
+    from scn.operations.wording import Answer
+    from scn.plots import Chart
 
 
-def lines(items: Iterable[object]) -> str:
-    return "\n".join(map(str, items))
+def show(answer: "Answer", log: "Log | None", where: str, arguments: argparse.Namespace) -> None:
+    """`where` says where the files are."""
+    from scn.operations.wording import as_text
+    from scn.readers.tables import plural
+
+    read = []
+    if log is not None:
+        left_out = sum(log.attrs.get("left_out", {}).values())
+        read = [f"Read {plural(len(log), 'request')}, and left out {plural(left_out, 'line')}."]
+    footer = [" ".join([*read, "--all prints the details."])] * (not arguments.all)
+    print(as_text(answer, [*footer, where], arguments.all))
 
 
-def model(settings: Sequence[str]) -> str:
-    """The cautions come last, just above the answer that they qualify."""
-    from scn.operations.log import Fact
-    from scn.operations.study import split_cautions
+def pages(
+    command: str,
+    question: str,
+    answer: "Answer",
+    charts: Mapping[str, "Chart"],
+    files: Mapping[str, bytes],
+    argv: Sequence[str],
+) -> dict[str, bytes]:
+    """`files` has the `charts` as they are written beside the page, so that each is drawn once."""
+    from scn.operations.wording import as_page
+    from scn.plots import describe
 
-    cautions, assumptions = split_cautions(settings)
-    return lines([*(Fact("Model", text) for text in assumptions), *map(Fact.caution, cautions)])
-
-
-def table(table: "Table") -> str:
-    rows = [table.header, *table.rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    aligns = [str.ljust if k in table.words else str.rjust for k in range(len(widths))]
-    body = ["  ".join(align(c, width) for c, width, align in zip(row, widths, aligns, strict=True)) for row in rows]
-    note = [paragraph(table.note)] if table.note else []
-    return lines([table.title, *(f"  {line}".rstrip() for line in body), *note])
+    figures = {name: (describe(chart.figure), files[f"{name}.png"]) for name, chart in charts.items()}
+    page = as_page(answer, question, figures, command_to_share(argv))
+    return {f"{command}.html": page, "report.html": page}
 
 
 def command_to_share(argv: Sequence[str]) -> str:

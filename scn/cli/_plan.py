@@ -1,15 +1,11 @@
 """`scn plan`."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from scn.cli import _flags as flags
 from scn.cli import _output as output
 from scn.cli._folder import results
-
-if TYPE_CHECKING:
-    from scn.operations.log import Fact
-    from scn.operations.plan import Plan
 
 _OF_A_SCENARIO = ("cells", "sharing", "seed", "fill", "growth", "requests", "repetitions", "jobs", "client")
 
@@ -39,6 +35,7 @@ def declare(commands: Any) -> None:
     add("--total-storage", metavar="SIZE", help="instead, divide this much between a log's cells and a parent cache")
     add("--storage-price", type=float, metavar="PRICE", help="of one GB")
     add("--backhaul-price", type=float, metavar="PRICE", help="of one Mbit/s, in the same currency and period")
+    add("--all", action="store_true", help="print every table and assumption")
     add("--pdf", action="store_true", help="also write the figure as a PDF")
     add = parser.add_argument_group("a scenario, when there is no log").add_argument
     add("--requests", type=int, metavar="R", help="the load (default: 192)")
@@ -60,8 +57,8 @@ def declare(commands: Any) -> None:
 def _plan(arguments: argparse.Namespace) -> None:
     import scn
     from scn.operations.log import Log, log_facts
-    from scn.operations.plan import frontier_table
-    from scn.readers.tables import printable
+    from scn.operations.plan import plan_answer
+    from scn.plots import NARROW, chart_files, frontier, profile_charts
 
     options = flags.network_options(arguments) | flags.worker_options(arguments)
     options |= {name: value for name in ("requests", "repetitions") if (value := getattr(arguments, name)) is not None}
@@ -72,34 +69,24 @@ def _plan(arguments: argparse.Namespace) -> None:
     policy = flags.policies([arguments.policy])
     with results(arguments, "plan") as files:
         if not arguments.log:
-            source, facts = _scenario(arguments, options), []
+            source, log = _scenario(arguments, options), None
         elif arguments.set:
             raise ValueError("--set describes a scenario, so it cannot go with a log")
         else:
-            source = Log.of(flags.read_log(arguments))
-            facts = log_facts(source, brief=True)
-            print(output.lines(facts), flush=True)
+            source = log = Log.of(flags.read_log(arguments))
         plan = scn.plan(
             source, arguments.target, ratios, policy, **prices, **options, total_storage=arguments.total_storage
         )
-        files |= _files(plan, facts, arguments)
-
-    answer = output.paragraph(printable(plan.advice))
-    print(output.model(plan.settings), answer, output.table(frontier_table(plan)), sep="\n\n")
-    print(f"\nThe report is {arguments.out / 'plan.html'}\nBeside it are frontier.csv and frontier.png.")
-
-
-def _files(plan: "Plan", facts: list["Fact"], arguments: argparse.Namespace) -> dict[str, bytes]:
-    from scn.operations.report import plan_page
-    from scn.plots import NARROW, chart_files, frontier, profile_charts
-
-    files = chart_files(frontier(plan, NARROW), "frontier", arguments.pdf)
-    in_page = dict(files)
-    if arguments.log:
-        for name, chart in profile_charts(plan.popularity, plan.load, NARROW).items():
+        answer = plan_answer(plan, log_facts(log, brief=True) if log else ())
+        charts = {"frontier": frontier(plan, NARROW)}
+        files |= chart_files(charts["frontier"], "frontier", arguments.pdf)
+        in_page = dict(files)
+        for name, chart in (profile_charts(plan.popularity, plan.load, NARROW) if log else {}).items():
+            charts[name] = chart
             in_page |= chart_files(chart, name, pdf=False)
-    page = plan_page(plan, arguments.target, facts, in_page, output.command_to_share(arguments.argv))
-    return files | {"plan.html": page, "report.html": page}
+        question = f"How much backhaul satisfies {100 * arguments.target:g}% of requests?"
+        files |= output.pages("plan", question, answer, charts, in_page, arguments.argv)
+    output.show(answer, log, f"The report is {arguments.out / 'plan.html'}", arguments)
 
 
 def _scenario(arguments: argparse.Namespace, options: dict[str, Any]) -> Any:

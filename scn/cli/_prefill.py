@@ -1,17 +1,11 @@
 """`scn prefill`."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from scn.cli import _flags as flags
 from scn.cli import _output as output
 from scn.cli._folder import results
-
-if TYPE_CHECKING:
-    from scn.operations.prefill import Prefill
-    from scn.operations.wording import Table
-
-_MOST_SHOWN = 12
 
 
 def declare(commands: Any) -> None:
@@ -24,6 +18,7 @@ def declare(commands: Any) -> None:
     add("--window", metavar="HOURS", help="when the link is idle, such as 02:00-06:00 (default: the log's quietest)")
     add("--backhaul", metavar="RATE", help="of all cells together, such as 100Mbit/s (default: no limit)")
     add("--cold", action="store_true", help="the caches are empty: they are new, or have been restarted")
+    add("--all", action="store_true", help="print every list and assumption")
     flags.declare_out(parser, "scn-prefill")
     caches = parser.add_argument_group("the caches")
     flags.declare_options(caches, "server", "file_size")
@@ -37,7 +32,7 @@ def _prefill(arguments: argparse.Namespace) -> None:
     import scn
     from scn._support import csv_bytes
     from scn.operations.log import Log, log_facts
-    from scn.operations.prefill import backtest_table, check_prefill, list_names
+    from scn.operations.prefill import check_prefill, list_names, prefill_answer
 
     options = flags.network_options(arguments)
     check_prefill(arguments.storage, arguments.window, arguments.backhaul, options.get("server"))
@@ -52,9 +47,8 @@ def _prefill(arguments: argparse.Namespace) -> None:
         files["lists.csv"] = csv_bytes(prefill.files.assign(list=in_list))
         if len(prefill.backtest):
             files |= {"backtest.csv": csv_bytes(prefill.backtest), "nights.csv": csv_bytes(prefill.nights)}
-    tables = filter(None, [backtest_table(prefill), _lists_table(prefill, names, arguments.cold)])
-    facts = f"{output.lines(log_facts(log, brief=True))}\n{output.model(prefill.settings)}"
-    print(prefill.verdict, facts, *map(output.table, tables), f"The lists are in {arguments.out}", sep="\n\n")
+    answer = prefill_answer(prefill, log_facts(log, brief=True))
+    output.show(answer, log, f"The lists are in {arguments.out}", arguments)
 
 
 def _read_log(arguments: argparse.Namespace) -> Any:
@@ -65,19 +59,3 @@ def _read_log(arguments: argparse.Namespace) -> Any:
         return flags.read_log(arguments, http=True)
     except HasOwnZone:
         return flags.read_log(argparse.Namespace(**vars(arguments) | {"timezone": None}), http=True)
-
-
-def _lists_table(prefill: "Prefill", names: list[str], cold: bool) -> "Table":
-    from scn.operations.wording import Table
-    from scn.readers.tables import show_bytes
-
-    volumes = prefill.files.groupby("cell")["size"].sum()
-    rows = [
-        [name, f"{len(urls):,}", show_bytes(volumes.get(cell, 0))]
-        for name, (cell, urls) in zip(names, prefill.lists.items(), strict=True)
-    ]
-    note = f"And {len(rows) - _MOST_SHOWN:,} more lists. " * (len(rows) > _MOST_SHOWN)
-    if prefill.files.empty:
-        note += "There is nothing to fetch: no file fits the storage and the window, and would last until it is wanted"
-        note += "." if cold else ", but for those that the caches hold. If they do not really hold them, use --cold."
-    return Table("To fetch in the next window", ["List", "Lines", "Bytes"], rows[:_MOST_SHOWN], note)

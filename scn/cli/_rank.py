@@ -1,11 +1,11 @@
 """`scn rank`."""
 
 import argparse
+import textwrap
 from pathlib import Path
 from typing import Any
 
 from scn.cli import _flags as flags
-from scn.cli import _output as output
 from scn.cli._folder import results
 
 
@@ -79,12 +79,12 @@ def _lines(ranking: Any, logs: list[str]) -> list[str]:
     adversarial = board[~board["in_mean"] & ~board["workload"].isin(logs)]
     apart = adversarial.pivot_table("satisfaction", "policy", "traffic")
     lines = [f"Suite {ranking.version}, {seeds} seeds: the mean over its workloads", ""]
-    lines += [*_table(ranking.overall, apart), "", output.paragraph(ranking.stability())]
+    lines += [*_table(ranking.overall, apart), "", _paragraph(ranking.stability())]
     for name in logs:
         lines += ["", f"On {printable(name)}", "", *_table(board[board["workload"] == name], {})]
     key = "> is yours, and * was designed for scn. = is tied with the ranked policy above it: their paired 95% interval"
     key += " includes 0. A rank is one more than the number of policies that are clearly ahead."
-    return [*lines, "", output.paragraph(key + "".join(f" The {name} is not in the mean." for name in apart))]
+    return [*lines, "", _paragraph(key + "".join(f" The {name} is not in the mean." for name in apart))]
 
 
 def _table(rows: Any, apart: Any) -> list[str]:
@@ -98,3 +98,7 @@ def _table(rows: Any, apart: Any) -> list[str]:
         name, others = row.policy + " *" * row.ours, "".join(f"  {apart[kind][row.policy]:6.3f}" for kind in apart)
         lines.append(f"{start}  {name:<{width}}  {row.satisfaction:12.3f}  {lead:<25}{row.knows:<10}{others}")
     return [line.rstrip() for line in lines]
+
+
+def _paragraph(text: str) -> str:
+    return textwrap.fill(text, 100, break_on_hyphens=False)

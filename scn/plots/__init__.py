@@ -1,6 +1,6 @@
 """Tables in, charts out, in one colour-blind-safe style. Nothing here computes a result."""
 
-from scn.plots._chart import Chart, chart_files
+from scn.plots._chart import Chart, chart_files, describe
 from scn.plots._curves import curves, intervals
 from scn.plots._logs import log_charts, profile_charts
 from scn.plots._matrices import heatmap, matrices

@@ -2,9 +2,10 @@
 
 import textwrap
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from scn.engine.caching import POLICIES, label_of, names_of
@@ -48,20 +49,23 @@ def log_charts(comparison: "Comparison", width: float = WIDTH) -> dict[str, Char
     """
     charts = profile_charts(comparison.popularity, comparison.load, width)
     results, names = comparison.results, list(comparison.results["policy"].unique())
+    roles = _roles(comparison)
     if len(names) <= 8:
-        charts["policies"] = _against_storage(results, "Which policy satisfies most requests?", width)
+        charts["policies"] = _against_storage(results, roles, "Which policy satisfies most requests?", width)
     else:
         for family, other in (("proactive", "online"), ("online", "proactive")):
-            members = results["policy"].isin(_REFERENCES) | ~results["policy"].isin(_FAMILIES[other])
+            members = results["policy"].isin([*_REFERENCES, *roles.advised]) | ~results["policy"].isin(_FAMILIES[other])
             if members.any():
                 question = f"Which {family} policy satisfies most requests?"
-                charts[f"{family}_policies"] = _against_storage(results[members], question, width, _FAMILIES[other])
+                charts[f"{family}_policies"] = _against_storage(
+                    results[members], roles, question, width, _FAMILIES[other]
+                )
     if "bound" in results:
         charts["bound"] = _beside_bound(results[results["policy"].isin(comparison.sensitivity["policy"])], width)
     if len(comparison.by_storage):
         charts["storage"] = hits_against_storage(comparison.by_storage, width)
     if len(comparison.traffic):
-        charts["backhaul"] = backhaul_over_time(comparison.traffic, comparison.peaks, width)
+        charts["backhaul"] = backhaul_over_time(comparison.traffic, comparison.peaks, roles.labels, width)
     storage = results.loc[results["storage_ratio"] == comparison.sensitivity["storage_ratio"].iloc[0], "storage"].iloc[
         0
     ]
@@ -70,7 +74,38 @@ def log_charts(comparison: "Comparison", width: float = WIDTH) -> dict[str, Char
         labels={"scale": "Backhaul and wireless capacity (1 = as studied)"},
         title=f"How much do the capacities matter?\nWith {amount(storage, 'B')} in each cell.",
     )  # fmt: skip
+    for name in charts.keys() & {"bound", "sensitivity"}:
+        _as_in_report(charts[name].figure, roles)
     return charts
+
+
+class _Roles(NamedTuple):
+    """Of the policies of a comparison."""
+
+    labels: dict[str, str]
+    yardsticks: list[str]
+    advised: list[str]  # one, or none
+
+
+def _roles(comparison: "Comparison") -> _Roles:
+    ranking, names = comparison.ranking, comparison.results["policy"].unique()
+    if "label" not in ranking:  # it was put together by hand
+        return _Roles({name: label_of(name) for name in names}, _YARDSTICKS, [])
+    yardsticks, advised = (
+        list(ranking["policy"][rows]) for rows in (ranking["verdict"] == "yardstick", ranking["advised"])
+    )
+    return _Roles(dict(ranking[["policy", "label"]].to_numpy()), yardsticks, advised)
+
+
+@styled
+def _as_in_report(figure: Figure, roles: _Roles) -> None:
+    """A chart of `curves`, with satisfaction in per cent and the policies under the report's names."""
+    figure.axes[0].yaxis.set_major_formatter(_percent())
+    labels = {label_of(name): label for name, label in roles.labels.items()}
+    for legend in figure.legends[:1]:
+        names = [labels.get(text.get_text(), text.get_text()) for text in legend.get_texts()]
+        legend.remove()
+        legend_below(figure, legend.legend_handles, names)
 
 
 def _beside_bound(results: pd.DataFrame, width: float) -> Chart:
@@ -102,7 +137,9 @@ def profile_charts(popularity: pd.DataFrame, load: pd.DataFrame, width: float = 
 
 
 @styled
-def _against_storage(results: pd.DataFrame, question: str, width: float, guests: Collection[str] = ()) -> Chart:
+def _against_storage(
+    results: pd.DataFrame, roles: _Roles, question: str, width: float, guests: Collection[str] = ()
+) -> Chart:
     """The policies in rank order, and against storage. Of many, only the best and the references are in colour.
 
     `guests` are there for comparison, and are no answer to the question.
@@ -110,11 +147,14 @@ def _against_storage(results: pd.DataFrame, question: str, width: float, guests:
     between = results[results["storage_ratio"].between(0, 1, inclusive="neither")]
     telling = between if len(between) else results  # the ratios that the advice rests on
     means = telling.groupby("policy", sort=False)["satisfaction"].mean().sort_values(ascending=False, kind="stable")
-    usable = [name for name in means.index if name not in _YARDSTICKS]
+    usable = [name for name in means.index if name not in roles.yardsticks]
     best = [name for name in usable if name not in guests][:1]
     few = len(means) <= 6
-    front = [name for name in means.index if few or name in (*best, *_REFERENCES, *_YARDSTICKS)]
+    front = [name for name in means.index if few or name in (*best, *roles.advised, *_REFERENCES, *roles.yardsticks)]
     styles = dict(zip(front, line_styles(front), strict=True))
+    for name in set(front) & set(roles.yardsticks) - set(_YARDSTICKS):  # the user gave it another name
+        styles[name] = {"color": INK, "marker": "", "linestyle": "--"}
+    best = [name for name in roles.advised if name in usable] or best
 
     table = results.assign(backhaul_mb=results["backhaul"] / 1e6, mean_satisfaction=results["policy"].map(means))
     positive = table[table["storage_ratio"] > 0]
@@ -132,7 +172,7 @@ def _against_storage(results: pd.DataFrame, question: str, width: float, guests:
     else:
         figure = new_figure(width + 0.4, max(5, 1.8 + 0.22 * len(means)), f"{question}\n{note}")
         axes = figure.subplot_mosaic([["rank", "satisfaction"], ["rank", "backhaul_mb"]], width_ratios=[1, 1.5])
-    _ranked(axes["rank"], means, styles, best)
+    _ranked(axes["rank"], means, styles, roles)
     low, high = (amount(storage, "B") for storage in (telling["storage"].min(), telling["storage"].max()))
     axes["rank"].set_xlabel(f"Satisfaction,\n{f'with {low}' if low == high else f'mean over {low} to {high}'}")
 
@@ -143,12 +183,13 @@ def _against_storage(results: pd.DataFrame, question: str, width: float, guests:
         if len(line) == 1:
             style = style | {"marker": style["marker"] or "_"}
         for metric in ("satisfaction", "backhaul_mb"):
-            (handles[label_of(name) if name in styles else "Others"],) = axes[metric].plot(x, line[metric], **style)
+            (handles[roles.labels[name] if name in styles else "Others"],) = axes[metric].plot(x, line[metric], **style)
         if name in best:
             bounds = line["satisfaction_low"], line["satisfaction_high"]
             width = 8 if len(line) == 1 else 0  # at one ratio, the band is only its edge
             axes["satisfaction"].fill_between(x, *bounds, color=style["color"], alpha=0.18, linewidth=width)
-    axes["satisfaction"].set_ylabel("Satisfaction ratio")
+    axes["satisfaction"].set_ylabel("Satisfaction")
+    axes["satisfaction"].yaxis.set_major_formatter(_percent())
     axes["backhaul_mb"].set(xlabel=_STORAGE, ylabel="Backhaul, with prefetch")
     amount_ticks(axes["backhaul_mb"].yaxis, "B", 1e6)
     for ax in (axes["satisfaction"], axes["backhaul_mb"]):
@@ -161,15 +202,18 @@ def _against_storage(results: pd.DataFrame, question: str, width: float, guests:
     return Chart(figure, table)
 
 
-def _ranked(ax: Any, means: pd.Series, styles: dict[str, dict[str, Any]], best: list[str]) -> None:
+def _ranked(ax: Any, means: pd.Series, styles: dict[str, dict[str, Any]], roles: _Roles) -> None:
     colors = [styles[name]["color"] if name in styles else FAINT for name in means.index]
     ax.scatter(means, range(len(means)), 30, color=colors, zorder=3, clip_on=False)
-    ax.set_yticks(range(len(means)), [textwrap.fill(label_of(name), 28) for name in means.index])
+    ax.set_yticks(range(len(means)), [textwrap.fill(roles.labels[name], 28) for name in means.index])
     ax.set_ylim(len(means) - 0.5, -0.5)
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
+    ax.xaxis.set_major_formatter(_percent())
     ax.locator_params("x", nbins=3)
     for place, (name, mean) in enumerate(means.items()):
-        look = {"weight": "bold" if name in best else "normal", "color": GREY if name in _YARDSTICKS else INK}
+        look = {
+            "weight": "bold" if name in roles.advised else "normal",
+            "color": GREY if name in roles.yardsticks else INK,
+        }
         ax.get_yticklabels()[place].set(**look)
         ax.text(1.06, place, f"{mean:.1%}", transform=ax.get_yaxis_transform(), va="center", **look)
 
@@ -195,7 +239,7 @@ def hits_against_storage(curve: pd.DataFrame, width: float) -> Chart:
 
 
 @styled
-def backhaul_over_time(traffic: pd.DataFrame, peaks: pd.DataFrame, width: float) -> Chart:
+def backhaul_over_time(traffic: pd.DataFrame, peaks: pd.DataFrame, labels: dict[str, str], width: float) -> Chart:
     """From `Comparison.traffic` and `Comparison.peaks`."""
     period = peaks["period"].iloc[0]
     over = f"{period / 60:.3g} minutes" if period >= 120 else f"{period:.3g} s"
@@ -208,8 +252,12 @@ def backhaul_over_time(traffic: pd.DataFrame, peaks: pd.DataFrame, width: float)
         thickness, marker = 0.4 if len(line) > _MANY_PERIODS else 1, "o" if len(line) == 1 else ""
         ax.plot(line["hours"], line["backhaul"], color=color, linewidth=thickness, marker=marker)
         handles.append(ax.axhline(row.p95, color=GREY if color == FAINT else color, linestyle="--", zorder=3))
-        names.append(f"{label_of(row.policy)}: {amount(1e6 * row.p95, 'bit/s')}")
+        names.append(f"{labels.get(row.policy) or label_of(row.policy)}: {amount(1e6 * row.p95, 'bit/s')}")
     ax.set_ylim(0)
     amount_ticks(ax.yaxis, "bit/s", 1e6)
     legend_below(figure, handles, names)
     return Chart(figure, traffic)
+
+
+def _percent() -> FuncFormatter:
+    return FuncFormatter(lambda share, _: f"{100 * share:.4g}%")

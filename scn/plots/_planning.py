@@ -10,7 +10,17 @@ from matplotlib.patches import Circle
 from scn.engine.caching import label_of
 from scn.engine.network import points
 from scn.plots._chart import Chart
-from scn.plots._style import GREY, INK, SEQUENTIAL, WIDTH, amount, amount_ticks, line_styles, new_figure, styled
+from scn.plots._style import (
+    GREY,
+    INK,
+    SEQUENTIAL,
+    WIDTH,
+    amount_ticks,
+    legend_below,
+    line_styles,
+    new_figure,
+    styled,
+)
 
 if TYPE_CHECKING:
     from scn.operations.plan import Plan
@@ -18,13 +28,13 @@ if TYPE_CHECKING:
 
 @styled
 def frontier(plan: "Plan", width: float = WIDTH) -> Chart:
-    """The least backhaul against storage, with its interval, the amounts that were confirmed, and the cheapest."""
+    """The least backhaul against storage, with its interval, the amounts that were confirmed, and the advised."""
     reached = plan.frontier[plan.frontier["bottleneck"] == ""].drop(columns="bottleneck").astype(float)
     planned = plan.policy
     rivals = [column.removeprefix("backhaul_") for column in plan.frontier.filter(regex="^backhaul_")]
     color, *others = (style["color"] for style in line_styles([planned, *rivals]))
     title = "How much backhaul does the target need, at each amount of storage?\nLower is better."
-    figure = new_figure(width, 3.9, title)
+    figure = new_figure(width, 4.6, title)
     ax = figure.add_subplot(xlabel="Storage in all cells", ylabel="Backhaul of all cells")
     amount_ticks(ax.xaxis, "B", 1e9)
     amount_ticks(ax.yaxis, "bit/s", 1e6)
@@ -39,13 +49,13 @@ def frontier(plan: "Plan", width: float = WIDTH) -> Chart:
     if "origin" in reached:
         ax.plot(x, reached["origin"], ".--", color=INK, label="from the origin, on average")
         ax.set(xlabel="Storage in all cells; the parent has the rest", ylabel="Rate")
-    if plan.cheapest is not None:
-        storage, backhaul = plan.cheapest["storage_gb"], plan.cheapest["backhaul"]
-        name = f"cheapest: {amount(1e9 * storage, 'B')} and {amount(1e6 * backhaul, 'bit/s')}"
+    for _, row in reached[reached["advised"] > 0].iterrows() if "advised" in reached else ():
+        storage, backhaul = row["storage_gb"], row["backhaul"]
+        name = "advised, and cheapest" if plan.cheapest is not None else "advised"
         ax.plot(storage, backhaul, "o", color=INK, markersize=11, fillstyle="none", markeredgewidth=1.5, label=name)
     for k, storage in enumerate(plan.frontier.loc[plan.frontier["bottleneck"] != "", "storage_gb"]):
         ax.axvline(storage, color=GREY, linestyle=":", label=None if k else "out of reach")
-    ax.legend()
+    legend_below(figure, *ax.get_legend_handles_labels())
     return Chart(figure, plan.frontier)
 
 

@@ -27,13 +27,7 @@ def snapshot(folder):
 def test_compare(log, tmp_path, capsys):
     assert main(["compare", log, "--out", str(tmp_path / "out")]) == 0
     printed, results = capsys.readouterr().out, pd.read_csv(tmp_path / "out/results.csv")
-    assert (
-        printed.index("comma-separated")
-        < printed.index("600 from 16 users")
-        < printed.index("assumed")
-        < printed.index("Use Adaptive scheduler")
-        < printed.index("Rank")
-    )
+    assert printed.startswith("Use Adaptive scheduler") and "Read 600 requests" in printed
     assert list(results)[:6] == ["policy", "storage_ratio", "satisfaction", "on_time", "hit_ratio", "backhaul"]
     pd.testing.assert_frame_equal(results, scn.compare(scn.read_requests(log)).results, check_dtype=False)
     pictures = list((tmp_path / "out").glob("*.png"))
@@ -118,7 +112,7 @@ def test_a_notebook_that_exits_midway_has_failed(tmp_path, capsys, leave):
 
 
 def test_options_are_named_as_their_reader_writes_them(log, tmp_path, capsys):
-    assert "cells=1" in scn.compare(scn.read_requests(log), "lru", 0.1).advice
+    assert "cells=1" in str(scn.compare(scn.read_requests(log), "lru", 0.1).settings)
     assert main(["plan", log, "--storage", "0.1", "--target", "0.5", "--out", str(tmp_path / "out")]) == 0
     assert "--cells 1" in " ".join(capsys.readouterr().out.split())
 

@@ -53,3 +53,18 @@ def test_someone_elses_contents_are_not_overwritten(run, tmp_path, capsys):
     (tmp_path / "out/contents.csv").write_text("title,year\n")
     assert run("prefill", "--storage", "1MB") == 1 and "contents.csv is not one" in capsys.readouterr().err
     assert [path.read_text() for path in (tmp_path / "out").iterdir()] == ["title,year\n"]
+
+
+def test_a_users_own_or_edited_file_is_kept(run, tmp_path, capsys):
+    out = tmp_path / "out"
+    out.mkdir()
+    (out / "lists.csv").write_text("mine")  # or an early release's, which listed no files
+    assert run("prefill", "--storage", "1MB", "--cold") == 0 and "kept as lists.csv.kept" in capsys.readouterr().err
+    assert run("prefill", "--storage", "2MB", "--cold") == 0 and "kept" not in capsys.readouterr().err
+    (out / "lists.csv").write_text("edited")
+    assert run("prefill", "--storage", "1MB", "--cold") == 0
+    assert {path.name: path.read_text() for path in out.glob("*.kept*")} == {
+        "lists.csv.kept": "mine",
+        "lists.csv.kept2": "edited",
+    }
+    assert (out / "lists.csv").read_text().startswith("cell,")

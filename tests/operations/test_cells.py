@@ -37,7 +37,7 @@ def test_each_cell_has_its_own_capacities_and_results(log):
     columns = ["requests", "stalled", "satisfaction", "hit_ratio", "fetched"]
     assert cells[columns].T.to_dict("list") == {"=wide": [20, 0, 1, 0.5, 4e7], "thin": [10, 10, 0, 0, 4e7]}
     assert cells["server_hit_ratio"].tolist() == [0.5, pd.NA] and set(study.results["server_hit_ratio"]) == {0.5}
-    assert "the cell that stalls most requests: 'thin' (10 of its 10)" in study.advice
+    assert "the cell that stalls most requests: 'thin' (10 of its 10)" in study.remarks[-1]
     totals = study.cells.groupby(["policy", "storage_ratio"], sort=False)[["stalled", "fetched"]].sum()
     np.testing.assert_allclose(1 - totals["stalled"] / 30, study.results["satisfaction"])
     np.testing.assert_allclose(totals["fetched"], study.results["backhaul"])
@@ -81,7 +81,7 @@ def test_the_command(log, tmp_path, capsys):
     flags += ["--wireless", "1GB/s", "--capacities", f"{tmp_path}/cells.csv"]
     assert main(["compare", *flags, "--out", str(tmp_path)]) == 1 and "cells.csv is an input" in capsys.readouterr().err
     assert main(["compare", *flags, "--all", "--out", f"{tmp_path}/out"]) == 0
-    assert "The server's own, on the same requests: 0.500" in capsys.readouterr().out
+    assert "The server's own, on the same requests: 50.0%" in capsys.readouterr().out
     assert pd.read_csv(tmp_path / "out/cells.csv").set_index("cell")["stalled"].to_dict() == {"'=wide": 0, "thin": 10}
 
 
@@ -90,3 +90,11 @@ def test_a_cdns_log_brings_its_cells_and_verdicts():
     study = scn.compare(log, "lru", 1)
     assert set(study.cells["cell"]) == set(log["cell"][len(log) // 2 :]) and log["cell"].nunique() > 1
     assert study.results["server_hit_ratio"][0] == log["server_hit"][len(log) // 2 :].mean()
+
+
+def test_a_cell_or_a_site_named_total_is_no_row_of_totals(log, tmp_path):
+    (tmp_path / "cells.csv").write_text("cell,backhaul (Mbit/s)\n=wide,8\nTotal,1\nSum,9\n")
+    renamed = log.assign(cell=log["cell"].astype(str).replace("thin", "Total"))
+    assert "backhaul 9 Mbit/s" in str(scn.compare(renamed, "lru", 1, capacities=tmp_path / "cells.csv").settings)
+    (tmp_path / "sites.csv").write_text("site,x (m),y (m)\na,10,0\nTotal,500,20\nb,90,0\nSum,,\n")
+    assert scn.read_sites(tmp_path / "sites.csv")["site"].tolist() == ["a", "Total", "b"]

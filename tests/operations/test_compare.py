@@ -59,7 +59,7 @@ def test_no_cache_helps_live_video():
     log = scn.read_requests(SERVER_LOGS / "live_segments.log")
     study = scn.compare(log)
     assert not study.results[["hit_ratio", "delayed_hit_ratio"]].any(axis=None)
-    assert study.advice.startswith("None of these policies clearly beats no cache") and "Use" not in study.advice
+    assert study.advice.startswith("Use no cache")
     frontier = scn.plan(log, 0.9).frontier
     assert frontier["backhaul"].min() > 0
     assert frontier.filter(regex="^backhaul").stack().nunique() == 1
@@ -130,9 +130,9 @@ def test_given_rates_replace_assumed_ones(log):
 
 
 def test_the_advice_says_so_when_nothing_helps(log):
-    assert "wireless capacity is too low" in scn.compare(log, ["lru"], [0.5], wireless=1).advice
-    assert "wireless" not in scn.compare(log, ["lru"], [0.5]).advice
-    assert scn.compare(pd.DataFrame({"file": list("abcdef")}), ["lru"], [0.5]).advice.startswith("None")
+    assert "wireless capacity is too low" in str(scn.compare(log, ["lru"], [0.5], wireless=1).settings)
+    assert "is too low" not in str(scn.compare(log, ["lru"], [0.5]).settings)
+    assert scn.compare(pd.DataFrame({"file": list("abcdef")}), ["lru"], [0.5]).advice.startswith("Use no cache")
 
 
 @pytest.mark.parametrize(
@@ -185,7 +185,7 @@ def test_misleading_inputs_get_a_caution(log):
     def cautions(table, **options):
         return " ".join(s for s in scn.compare(table, ["lru"], [0.1], **options).settings if s.startswith("CAUTION"))
 
-    assert cautions(log) == ""
+    assert cautions(log, cells=4) == ""
     assert 'slot="60s"' in cautions(log.assign(time=log["time"] // 60 * 60))
     assert "ignore_query=" in cautions(log.assign(file=np.arange(len(log))))
     assert "check its unit" in cautions(log, backhaul=1)
@@ -193,10 +193,10 @@ def test_misleading_inputs_get_a_caution(log):
 
 def test_hits_on_files_nobody_has_asked_for_are_pointed_out(log):
     fresh = log.assign(file=np.arange(len(log)))
-    assert "in advance" in scn.compare(fresh, ["propcaching"], [0.9], fill="free").advice
-    assert "100% of requests hit a file that nobody" in scn.plan(fresh, 0.5, [1], fill="free").advice
-    assert "in advance" not in scn.plan(fresh, 0.5, [1], "lru", fill="free").advice + scn.plan(fresh, 0.5, [1]).advice
-    assert "in advance" not in scn.compare(log, ["propcaching"], [0.5], fill="free").advice
+    assert "in advance" in str(scn.compare(fresh, ["propcaching"], [0.9], fill="free").settings)
+    assert "100% of requests hit a file that nobody" in str(scn.plan(fresh, 0.5, [1], fill="free").settings)
+    others = scn.plan(fresh, 0.5, [1], "lru", fill="free"), scn.plan(fresh, 0.5, [1])
+    assert "in advance" not in str([scn.compare(log, ["propcaching"], [0.5], fill="free"), *others])
 
 
 def test_storage_as_an_amount(log):
@@ -210,17 +210,17 @@ def test_the_ranking_is_the_mean_of_the_results(log):
     ranking = study.ranking.set_index("policy")
     assert ranking["satisfaction"].to_dict() == pytest.approx(means["satisfaction"].to_dict())
     assert (ranking["backhaul_share"] * log["size"][600:].sum()).to_dict() == pytest.approx(means["backhaul"].to_dict())
-    assert "LRU satisfies the most requests" in study._repr_html_() and study.advice.startswith("Use LRU")
+    assert "LRU (advised)" in study._repr_html_() and study.advice.startswith("Use LRU")
 
 
 @pytest.mark.parametrize(
     ("requests", "policies", "headline"),
     [
-        (1200, {"one": "lru", "two": "lru"}, "No clear winner: 2 policies tie"),
-        (1200, ["lru", "none"], "LRU beats no cache"),
-        (1200, ["none", "belady"], "Only yardsticks were compared"),
-        (2, ["lru"], "No policy clearly beats no cache"),
+        (1200, {"one": "lru", "two": "lru"}, "and it fetches as much"),
+        (1200, ["lru", "none"], "with no cache"),
+        (1200, ["none", "belady"], "all yardsticks"),
+        (2, ["lru"], "Use no cache"),
     ],
 )
-def test_the_headline_claims_no_more_than_the_advice(log, requests, policies, headline):
+def test_the_answer_claims_no_more_than_was_found(log, requests, policies, headline):
     assert headline in scn.compare(log[:requests], policies, [0.3])._repr_html_()

@@ -6,7 +6,7 @@ import pytest
 
 import scn
 from scn.cli import main
-from scn.operations.plan import frontier_table
+from scn.operations.plan import plan_answer
 
 
 def test_bursts_need_exactly_their_bitrates():
@@ -45,17 +45,18 @@ def test_every_figure_as_printed_reaches_the_target():
     """With files of one size, satisfaction rises in cliffs."""
     log = scn.generate_log(scn.Scenario(popularity="zipf", size=123_457), 600)
     for target in (0.7, 0.9):
-        table = frontier_table(scn.plan(log, target, [0, 0.037, 0.21, 1], "lru"))
+        table = plan_answer(scn.plan(log, target, [0, 0.037, 0.21, 1], "lru")).table
         for row in (dict(zip(table.header, row, strict=True)) for row in table.rows):
-            study = scn.compare(log, ["lru"], row["Storage, each cell"], backhaul=row["Backhaul, in all"])
+            storage = row["Storage, each cell"].removesuffix(" (advised)")
+            study = scn.compare(log, ["lru"], storage, backhaul=row["Backhaul, in all"])
             assert study.results["satisfaction"][0] >= target
 
 
 def test_what_to_buy_is_given_for_each_cell_and_in_all():
     plan = scn.plan(scn.generate_log(scn.Scenario(popularity="zipf", size=5e5), 600), 0.8, "5MB", "lru")
-    assert "with 5 MB in each cell (20 MB in all)" in plan.advice and "for each cell" in plan.advice
+    assert "Buy 5 MB in each cell" in plan.advice and "for each cell" in plan.advice
     assert plan.frontier["cell_storage_gb"][0] == 0.005 and plan.cells["share"].tolist() == [0.25] * 4
-    assert "hashed into 4" in plan.advice
+    assert "hashed into 4" in str(plan.settings)
 
 
 def test_a_cache_that_holds_everything_still_gets_the_backhaul_to_fill_it():
@@ -70,7 +71,7 @@ def test_a_plan_for_a_log_also_says_what_lru_and_central_need():
     for policy, label in {"lru": "LRU", "central": "Central scheduler"}.items():
         own = scn.plan(log, 0.9, [0, 0.2], policy).frontier
         assert plan.frontier[f"backhaul_{policy}"].equals(own["backhaul"]) and f"backhaul_{policy}" not in own
-        assert own["backhaul"][1] < plan.frontier["backhaul"][1] and f"{label} would need" in plan.advice
+        assert own["backhaul"][1] < plan.frontier["backhaul"][1] and f"{label} would need" in str(plan.remarks)
     assert "backhaul_lru" in scn.plan(log, 0.9, [0.2], fill="free").frontier
 
 
@@ -118,7 +119,7 @@ def test_what_cannot_be_planned_is_named(scenario, options, message):
 def test_the_command(tmp_path, capsys):
     flags = ["--repetitions", "5", "--storage-ratios", "0,0.5", "--set", "popularity", "zipf", "--out", str(tmp_path)]
     assert main(["plan", "--storage-price", "1", "--backhaul-price", "1", *flags]) == 0
-    assert "The cheapest point" in capsys.readouterr().out.replace("\n", " ") and (tmp_path / "frontier.png").exists()
+    assert "is cheapest" in capsys.readouterr().out.replace("\n", " ") and (tmp_path / "frontier.png").exists()
     expected = scn.plan(scn.Scenario(popularity="zipf"), storage_ratios=[0, 0.5], repetitions=5).frontier["backhaul"]
     np.testing.assert_allclose(pd.read_csv(tmp_path / "frontier.csv")["backhaul"], expected.astype(float))
     assert main(["plan", "--requests", "900", *flags]) == 1

@@ -113,8 +113,8 @@ def test_hits_with_unequal_sizes(data, name):
 @pytest.mark.slow
 def test_on_the_epa_log_the_advice_is_modest_and_a_plan_holds_as_printed(data):
     log = scn.read_requests(data / "epa-http.log.gz")
-    advice = scn.compare(log, ["central", "lru"]).advice
-    assert "Use " not in advice and "gone with a quarter of the bitrate" in advice and "hashed into 4" in advice
+    study = scn.compare(log, ["central", "lru"])
+    assert study.advice.startswith("Use LRU") and "gone with a quarter of the bitrate" in study.settings[0]
     for row in scn.plan(log, 0.9, [0.02, 0.25], "lru").frontier.itertuples():
         study = scn.compare(log, ["lru"], [row.storage_ratio], backhaul=f"{row.backhaul:.3g} Mbit/s")
         assert study.results["satisfaction"][0] >= 0.9

@@ -278,10 +278,11 @@ def test_the_command_checks_itself_or_says_to_name_the_server(tmp_path, capsys):
     table.drop(columns=["sent", "range_start"]).to_csv(path := tmp_path / "log.csv", index=False)
     command = ["compare", str(path), "--policies", "lru", "--storage", "600kB", "--out", str(tmp_path / "out")]
 
-    assert main(command) == 0 and "use --server nginx or varnish" in capsys.readouterr().out
-    assert main([*command, "--server", "nginx", "inactive=10m"]) == 0
-    said = capsys.readouterr().out
+    assert main(command) == 0 and "use --server nginx or varnish" in " ".join(capsys.readouterr().out.split())
+    assert main([*command, "--server", "nginx", "inactive=10m", "--all"]) == 0
+    said = " ".join(capsys.readouterr().out.split())
+    assert said.startswith(("In nginx, ", "Keep the settings of nginx"))
     assert "agrees with the server's own verdict on 9" in said and "use server=" not in said
-    assert "Checked against the log" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert "The model agrees with the server" in (tmp_path / "out/report.html").read_text("utf-8")
     assert pd.read_csv(tmp_path / "out/results.csv")["agreement"][0] > 0.95
     assert main([*command, "--server", "nginx", "slice=1m"]) != 0 and "slice=1m" in capsys.readouterr().err

@@ -9,6 +9,8 @@ import pytest
 
 import scn
 from scn.cli import main
+from scn.operations.compare import comparison_answer
+from scn.operations.plan import plan_answer
 
 FAST = {"backhaul": 1e9, "wireless": 1e9, "bitrate": 1}
 
@@ -138,7 +140,7 @@ def test_a_total_of_storage_is_divided_as_compare_then_measures(log):
     plan = scn.plan(log, 0.8, policy="lru", total_storage="8MB")
     frontier = plan.frontier
     np.testing.assert_allclose(frontier["storage_gb"] + frontier["parent_gb"], 0.008)
-    assert frontier["origin"].idxmin() < 3 and frontier["backhaul"].idxmin() > 4 and "in the parent" in plan.advice
+    assert frontier["origin"].idxmin() < 3 and frontier["backhaul"].idxmin() > 4 and "a parent of" in plan.advice
     row = frontier.iloc[4]
     rates = {"backhaul": f"{row['backhaul']} Mbit/s", "parent": 1e9 * row["parent_gb"]}
     result = scn.compare(log, ["lru"], [row["storage_ratio"]], **rates).results.iloc[0]
@@ -154,7 +156,10 @@ def test_the_commands(log, tmp_path, capsys):
     assert "Where the bytes came from" in (tmp_path / "out/compare.html").read_text("utf-8")
     assert main(["plan", *common, "--total-storage", "8MB", "--target", "0.8"]) == 0
     printed = capsys.readouterr().out
-    assert "First byte, median" in printed and "From the origin" in printed.partition("What to buy")[2]
+    assert (
+        "First byte, median" in (tmp_path / "out/summary.txt").read_text("utf-8")
+        and "From the origin" in printed.partition("What to buy")[2]
+    )
 
 
 @pytest.mark.parametrize(
@@ -233,3 +238,30 @@ def test_a_total_beyond_the_catalogue_gets_a_note_and_no_worse_division(log):
     answer = scn.plan(log, 0.5, policy="lru", total_storage="1 PB")
     assert any("no cell and no parent gains from more" in line for line in answer.settings)
     assert "0 B in each cell" not in answer.advice
+
+
+def test_bytes_and_requests_each_add_up_and_are_not_mixed(log):
+    study = scn.compare(log, ["lru", "none", "central"], 0.1, parent="6MB", neighbours="1Mbit/s")
+    (section,) = [section for section in comparison_answer(study).sections if "come from" in section.heading]
+    volumes, requests = ({row[0]: [float(x[:-1]) / 100 for x in row[1:]] for row in t.rows} for t in section.tables)
+    assert [sum(row) for row in (*volumes.values(), *requests.values())] == pytest.approx([1] * 6, abs=0.002)
+    none = study.results.set_index("policy").loc["none"]
+    assert volumes["Parent only"][3] == pytest.approx(none["origin"] / none["backhaul"], abs=0.001)
+    assert requests["Parent only"][2] == pytest.approx(none["parent_hit_ratio"], abs=0.001)
+
+
+def test_a_division_is_one_purchase(log):
+    plan = scn.plan(log, 0.8, policy="lru", total_storage="8MB")
+    storage = plan.advice.removeprefix("Buy ").partition(", and ")[0]
+    assert "parent" in storage and plan_answer(plan).sections[-2].tables[0].title.endswith(storage)
+
+
+def test_slow_links_and_late_starts_get_advice_that_helps(log):
+    def cautions(**options):
+        return " ".join(line for line in scn.compare(log, "lru", 0.1, **options).settings if line.caution)
+
+    assert "raise neighbours= above" in cautions(neighbours="8 kbit/s", bitrate="9 kbit/s")
+    assert "raise" not in cautions(neighbours="9 kbit/s", bitrate="9 kbit/s")
+    assert 'startup="4s"' in cautions(latency="3s", startup="1s") and "startup" not in cautions(
+        latency="3s", startup="4s"
+    )

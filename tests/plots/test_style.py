@@ -68,14 +68,16 @@ def test_the_network_diagram_shows_what_each_cell_stores():
         plots.network_diagram(network, cache=cache[:1])
 
 
-def test_a_family_of_policies_marks_its_own_best():
+def test_a_family_of_policies_marks_the_advised_one_and_shows_its_own_best():
     log = scn.generate_log(scn.Scenario(popularity="zipf", size=1e6), 600)
     online = ["lru", "fifo", "lfu", "sieve", "arc", "s3fifo"]
     study = scn.compare(log, ["none", "random", "propcaching", *online], [0.05, 0.1, 0.2])
     chart = plots.log_charts(study)["online_policies"]
     means = study.results[study.results["policy"].isin(online)].groupby("policy")["satisfaction"].mean()
     (bold,) = (text.get_text() for text in chart.figure.axes[0].get_yticklabels() if text.get_weight() == "bold")
-    assert bold in [POLICIES[name].label for name in means.index[means == means.max()]]
+    assert bold == study.ranking.query("advised")["label"].item()
+    coloured = {text.get_text() for text in chart.figure.legends[0].get_texts()}
+    assert coloured & {POLICIES[name].label for name in means.index[means == means.max()]}
     assert not problems(chart)
 
 

@@ -49,16 +49,20 @@ def open_alone(browser, folder):
     assert [url for url in asked if not url.startswith("data:")] == [path.as_uri()] and complaints == []
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 500 && image.alt)")
-    assert page.locator("script, u").count() == 0 and "<u>my log.csv" in page.inner_text("dl")
+    assert page.locator("script, u").count() == 0 and "<u>my log.csv" in page.inner_text("#the-log + ul")
     return page
 
 
 def test_the_page_of_a_comparison(browser, log, tmp_path):
     argv, study = run("compare", log, tmp_path), scn.compare(log)
     page = open_alone(browser, tmp_path)
-    assert page.inner_text(".advice") == study.advice and page.locator(".advice").bounding_box()["y"] < 200
-    assert "assumed capacities" in page.inner_text(".caution")
+    assert (
+        page.inner_text(".advice") == study.advice.replace("backhaul=", "--backhaul")
+        and page.locator(".advice").bounding_box()["y"] < 200
+    )
+    assert "give yours with" in page.inner_text(".advice")
     sections = [
+        "More about this answer",
         "How much storage?",
         "How much backhaul?",
         "How long does a request take?",
@@ -68,15 +72,16 @@ def test_the_page_of_a_comparison(browser, log, tmp_path):
     ]
     assert page.locator("h2").all_inner_texts() == [*sections, "Assumptions", "To reproduce this"]
     assert shlex.split(page.inner_text("pre")) == ["scn", *argv] and scn.__version__ in page.inner_text("main")
-    assert set(page.locator("h2:text('The cells') ~ .scroll td.words").all_inner_texts()) == set(MARKUP)
+    assert set(page.locator("#the-cells + .whole td.words").all_inner_texts()) == set(MARKUP)
     shown = {base64.b64decode(image.get_attribute("src").partition(",")[2]) for image in page.locator("img").all()}
     assert shown == {path.read_bytes() for path in tmp_path.glob("out/*.png")}
 
-    page.click("summary")
-    rows = page.locator("details .ranking tbody tr").all()
-    assert [row.get_attribute("class") for row in rows] == study.ranking["verdict"].tolist()
+    rows = page.locator(".ranking").last.locator("tbody tr").all()
+    assert [row.get_attribute("class") == "advised" for row in rows] == study.ranking["advised"].tolist()
     shares = [f"{share:.1%}" for share in study.ranking["satisfaction"]]
-    assert [row.locator("td").nth(2).inner_text() for row in rows] == shares
+    assert [row.locator("td").nth(1).inner_text() for row in rows] == shares
+    page.click("summary")
+    assert not re.search(r"(?m)(^|\t)[01]\.\d{3}($|\t)", page.inner_text("main"))  # shares have one form
 
 
 @pytest.mark.parametrize("command", ["compare", "plan"])
@@ -84,19 +89,25 @@ def test_every_cell_and_whole_tables_on_a_phone_and_in_print(browser, log, tmp_p
     names = [f"cell\u00a0{k}\u3000\u200c東" for k in range(15)]
     cell = np.array(names[1:])[np.arange(len(log)) % 14]
     cell[0] = names[0]  # seen only while learning
-    flags = ["--policies", "lru", "fifo"] if command == "compare" else ["--target", "0.5"]
+    flags = (
+        ["--policies", "lru", "fifo"]
+        if command == "compare"
+        else ["--target", "0.5", "--storage-price", "1", "--backhaul-price", "1"]
+    )
     run(command, log.assign(cell=cell), tmp_path, *flags)
     page = open_alone(browser, tmp_path)
-    assert set(page.locator("h2:text('The cells') ~ .scroll td.words").all_text_contents()) == set(names)
+    assert set(page.locator("#the-cells + .whole td.words").all_text_contents()) == set(names)
     answer = page.inner_text("main").partition("To reproduce this")[0]
     assert not re.search(r"\b(lru|fifo|propcaching)\b|ratios? 0\.\d", answer)
     # A figure's 9-point text, at 170 dots to the inch
     assert page.evaluate("[...document.images].every(image => 9 / 72 * 170 * image.width / image.naturalWidth >= 9.5)")
-    for medium, width in (("screen", 390), ("print", 680)):
+    for medium, width in (("screen", 390), ("screen", 1280), ("print", 680)):
         page.emulate_media(media=medium)
         page.set_viewport_size({"width": width, "height": 800})
         edges = "[...document.querySelectorAll('td')].map(cell => cell.getBoundingClientRect().right)"
         assert max(page.evaluate(edges)) <= width
+        hidden = "[...document.querySelectorAll('.scroll')].map(one => one.scrollWidth - one.clientWidth)"
+        assert max(page.evaluate(hidden)) <= 1
 
 
 def test_the_intervals_are_drawn_to_scale(browser, log):
@@ -105,7 +116,7 @@ def test_the_intervals_are_drawn_to_scale(browser, log):
     zero = page.locator(".zero").first.bounding_box()["x"]
     boxes = [bar.bounding_box() for bar in page.locator(".interval").all()]
     drawn = np.array([(box["x"], box["x"] + box["width"]) for box in boxes]) - zero
-    ends = study.ranking[["lead_low", "lead_high"]].to_numpy()
+    ends = study.ranking[["gap_low", "gap_high"]].to_numpy()
     assert drawn.min() < -100
     np.testing.assert_allclose(drawn, ends * drawn.min() / ends.min(), atol=1.5)
 
@@ -113,8 +124,8 @@ def test_the_intervals_are_drawn_to_scale(browser, log):
 def test_the_page_of_a_plan(browser, log, tmp_path):
     run("plan", log, tmp_path, "--target", "0.8", "--storage", "0,0.1")
     plan, page = scn.plan(log, 0.8, [0, 0.1]), open_alone(browser, tmp_path)
-    assert "80%" in page.title() and page.inner_text(".advice") == plan.advice
-    assert f"{1000 * plan.frontier['storage_gb'][1]:.3g} MB" in page.inner_text("table")
+    assert "80%" in page.title() and page.inner_text(".advice") == plan.advice.replace("bitrate=", "--bitrate")
+    assert f"{1e6 * plan.frontier['cell_storage_gb'][1]:.3g} kB" in page.inner_text("table")
     assert page.locator("img").count() == 3
 
 

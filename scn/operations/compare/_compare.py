@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scn._support import Floats, as_list
-from scn.engine.caching import POLICIES, by_name, entry_of, label_of
+from scn._support import as_list
+from scn.engine.caching import POLICIES, by_name, entry_of
 from scn.engine.experiments import check_jobs
-from scn.operations.compare._advice import Candidate, advise, front_runner, standings
+from scn.operations.compare._advice import Advice, Candidate, advise, standings
 from scn.operations.compare._comparison import Comparison
 from scn.operations.compare._nearby import Nearby
+from scn.operations.compare._sentences import Findings, cautions, name_of, remarks, three_sentences
 from scn.operations.compare._sizing import backhaul_peaks, storage_curve
 from scn.operations.compare._tuning import Tuning, tune
 from scn.operations.log import load_curve, popularity_curve
 from scn.operations.options import OPTIONS, LogOptions, listing_options
 from scn.operations.study import (
-    ASSUMED_CAPACITIES,
     LOG_RATIOS,
     Check,
     LogModel,
@@ -25,16 +25,13 @@ from scn.operations.study import (
     Runner,
     Runs,
     check,
-    describe_hashing,
+    describe_check,
     describe_ignored,
     describe_model,
     describe_saturation,
     describe_storage,
 )
-from scn.operations.wording import quantity, show_storage
-from scn.readers.tables import quoted
-
-_MOST_NAMED = 3
+from scn.operations.wording import quantity
 
 
 @listing_options
@@ -90,46 +87,60 @@ def compare(
     storage = runner.middle * model.trial.catalog.volume
 
     candidates = [_candidate(model, name, chosen[name], [runs[name, r] for r in runner.telling]) for name in chosen]
-    no_cache = [c.satisfied for c in candidates if c.entry and c.entry.name == "none"]
-    uncached = no_cache[0] if no_cache else _satisfied(model, hits=False)
-    server_name = model.rules.server.name if model.rules else None
-    advice = advise(candidates, uncached, amounts, model.paid, Nearby(model, runner, runs, jobs), server_name)
+    uncached = next((c for c in candidates if c.entry and c.entry.name == "none"), None) or _no_cache(model, runner)
+    nearby = Nearby(model, runner, runs, jobs)
+    advice = advise(candidates, uncached, model.paid, nearby.doubt)
     ranking = standings(candidates, advice, uncached, model.paid)
-    text = advice.text + _caveats(model, {name: at_middle[name] for name in advice.leaders})
-    if not model.hashed or model.capacities:  # hashed cells are all alike
-        text += _name_stalling_cells(by_cell, front_runner(ranking), runner.middle, storage)
+    labels = {c.name: name_of(c, model) + " (advised)" * (c is advice.chosen) for c in candidates}
+    ranking["label"] = ranking["policy"].map(labels)
+    leader = advice.chosen.name if advice.chosen in candidates and advice.chosen else ranking["policy"].iloc[0]
+    found = _findings(model, advice, nearby, at_middle[leader], amounts, storage)
 
-    leader = advice.leaders[0] if advice.leaders else None
-    shown = [name for name in chosen if name in ("none", "propcaching", "lru", leader)] or list(chosen)[:3]
+    shown = [name for name in chosen if name in ("none", "propcaching", "lru", leader)]
     sensitivity = runner.sensitivity({name: at_middle[name] for name in shown}, jobs, client)
-    cached = [name for name in chosen if name in ("lru", leader or front_runner(ranking)) and name != "none"]
+    cached = [name for name in chosen if name in ("lru", leader) and name != "none"]
     peaks, traffic = backhaul_peaks(model, {name: at_middle[name] for name in cached}, storage)
 
-    settings = describe_model(model) + describe_storage(model, storage_ratios)
+    checked = check(model)
+    tuning = _tuning(model, checked, storage, storage_ratios)
+    settings = [*describe_check(checked), *cautions(found, model), *describe_model(model)]
+    settings += describe_storage(model, storage_ratios)
     settings += describe_saturation(model, {name: at_middle[name].row for name in shown if name != "none"})
     for name in chosen:
         settings += describe_ignored(name, (runs[name, ratio].ignored for ratio in runner.ratios))
-    lines = [str(setting) for setting in settings]
-    if model.assumes("backhaul") or model.assumes("wireless"):
-        lines.append(ASSUMED_CAPACITIES)
-    if checked := check(model):
-        text = checked.doubt + text
     return Comparison(
         results,
         sensitivity,
         popularity_curve(model.log),
         load_curve(model.log, model.split),
-        tuple(lines),
-        text + describe_hashing(model),
+        tuple(settings),
+        three_sentences(found, model, tuning),
         by_cell,
         ranking,
         checked,
         by_storage=storage_curve(model, amounts, jobs),
         peaks=peaks,
         traffic=traffic,
-        tuning=_tuning(model, checked, storage, storage_ratios),
+        tuning=tuning,
         idle_cells=tuple(model.cell_names[model.cell_requests == 0]),
+        remarks=(*([str(checked)] if checked else []), *remarks(found, model)),
+        requested=float(model.workload.demand.size.sum()),
     )
+
+
+def _findings(
+    model: LogModel, advice: Advice, nearby: Nearby, run: Run, amounts: list[float], middle: float
+) -> Findings:
+    """`run` is the chosen policy's, at the `middle` storage."""
+    chosen, lru = advice.chosen, advice.baseline
+    doubt = None
+    worth: tuple[float | None, float | None] = None, None
+    if chosen and lru.is_lru and not advice.by_bytes and chosen.satisfaction > lru.satisfaction:
+        doubt, worth = nearby.doubt(chosen.name, lru.name), nearby.worth(chosen.name, lru.name)
+    all_hit = np.ones((len(model.scored.time), 1), bool)
+    ceiling = float(model.workload.satisfied_under(all_hit).mean())
+    foresees = isinstance(run.held, np.ndarray) and model.foresight(run.held) > 0.2 * run.held.mean()
+    return Findings(advice, amounts, middle, doubt, worth, ceiling, bool(foresees), run.cells)
 
 
 def _tuning(model: LogModel, checked: Check | None, studied: float, given: list[Any]) -> Tuning | None:
@@ -149,36 +160,15 @@ def _by_cell(runs: Runs) -> pd.DataFrame:
 
 def _candidate(model: LogModel, name: str, policy: Any, runs: list[Run]) -> Candidate:
     """The mean of a policy's runs."""
-    volumes = pd.DataFrame(run.row for run in runs)[["backhaul", "prefetch"]].mean()
-    backhaul, prefetch = volumes / model.workload.demand.size.sum()
+    means = pd.DataFrame(run.row for run in runs).mean()
+    backhaul, prefetch = means[["backhaul", "prefetch"]] / model.workload.demand.size.sum()
     times_satisfied = np.zeros(len(model.scored.time), np.int32)
     for run in runs:
         times_satisfied += np.unpackbits(run.satisfied, count=len(times_satisfied))
-    return Candidate(name, entry_of(policy), times_satisfied / len(runs), backhaul, prefetch)
+    return Candidate(name, entry_of(policy), times_satisfied / len(runs), backhaul, prefetch, means["hit_ratio"])
 
 
-def _satisfied(model: LogModel, hits: bool) -> Floats:
-    """Which requests are satisfied if all of them hit, or if none does."""
-    held = np.ones((len(model.scored.time), 1), bool) if hits else model.uncached()
-    return model.workload.satisfied_under(held).astype(float)
-
-
-def _caveats(model: LogModel, leaders: dict[str, Run]) -> str:
-    text = ""
-    for name, run in leaders.items():
-        if isinstance(run.held, np.ndarray) and model.foresight(run.held) > 0.2 * run.held.mean():
-            text += f" Many hits of {label_of(name)} are on files that nobody had asked for yet, which it must be given"
-            text += " in advance."
-    if (ceiling := _satisfied(model, hits=True).mean()) < 0.9:
-        text += f" Even if every request hit, only {ceiling:.0%} would be satisfied: the wireless capacity is too low."
-    return text
-
-
-def _name_stalling_cells(cells: pd.DataFrame, policy: str, ratio: float, storage: float) -> str:
-    rows = cells[(cells["policy"] == policy) & (cells["storage_ratio"] == ratio)]
-    worst = rows[rows["stalled"] > 0].nlargest(_MOST_NAMED, "stalled")
-    if len(rows) < 2 or worst.empty:
-        return ""
-    names = [f"{quoted(row.cell)} ({row.stalled:,} of its {row.requests:,})" for row in worst.itertuples()]
-    which = "cell that stalls" if len(names) == 1 else "cells that stall"
-    return f" Under {label_of(policy)} {show_storage([storage])}, the {which} most requests: {', '.join(names)}."
+def _no_cache(model: LogModel, runner: Runner) -> Candidate:
+    """For a comparison that does not include it."""
+    run = runner.without_cache()
+    return _candidate(model, "none", by_name(["none"])["none"], [run])

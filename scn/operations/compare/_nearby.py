@@ -7,16 +7,13 @@ import numpy as np
 
 from scn._support import Bools
 from scn.engine.experiments import execute
+from scn.operations.compare._advice import Doubt
 from scn.operations.plan import first_reaching
 from scn.operations.study import LogModel, Runner, Runs, paired_lead
-from scn.operations.wording import show_bits
-from scn.readers.tables import show_bytes
 
 # An assumed rate may be far off. A given backhaul is known, but the traffic on it will vary.
 _IF_ASSUMED = {"bitrate": (1 / 4, 4), "backhaul": (2, 1 / 2), "wireless": (1 / 2,)}
 _IF_GIVEN = {"backhaul": (1.25, 0.8)}
-_WORDS = {1 / 4: "a quarter of the", 1 / 2: "half the", 0.8: "a fifth less", 1.25: "a quarter more"}
-_WORDS |= {2: "twice the", 4: "four times the"}
 _LESS = 0.98  # a volume counts as less than another below this share of it
 
 
@@ -39,8 +36,8 @@ class Nearby:
             self._served[key] = workload.satisfied_under(self.runs[policy, self.middle].held)
         return self._served[key]
 
-    def doubt(self, best: str, other: str) -> str:
-        """An assumption under which `best` would not be preferred to `other`; or nothing, if there is none.
+    def doubt(self, best: str, other: str) -> Doubt | None:
+        """An assumption under which `best` would not be preferred to `other`, if there is one.
 
         Where the two tie, as on a link with room to spare, moving less is still a reason.
         """
@@ -52,33 +49,28 @@ class Nearby:
             _, low, high = paired_lead(serve(best), serve(other))
             if high < 0 or (low <= 0 and volume >= _LESS * others_volume):
                 self.cases.sort(key=lambda case: case != (rate, scale))  # it will most likely undo the next lead too
-                return f"{_WORDS[scale]} {'wireless capacity' if rate == 'wireless' else rate}"
-        return ""
+                return rate, scale
+        return None
 
-    def worth(self, best: str, other: str) -> str:
-        """What `other` would need to satisfy as many requests as `best`; or nothing, if it already does."""
-        row = self.runs[best, self.middle].row
-        if self.runs[other, self.middle].row["satisfaction"] >= row["satisfaction"]:
-            return ""
-        needs = [self._backhaul_needed(other, row["satisfaction"]), self._storage_needed(other, row["satisfaction"])]
-        enough = " or ".join(filter(None, needs)) or "more than ten times the backhaul"
-        return f"{enough} to match it at {show_bytes(row['storage'])} in each cell"
+    def worth(self, best: str, other: str) -> tuple[float | None, float | None]:
+        """What `other` needs to match `best`: either this share more of backhaul, or this multiple of the storage."""
+        target = self.runs[best, self.middle].row["satisfaction"]
+        if self.runs[other, self.middle].row["satisfaction"] >= target:
+            return None, None
+        return self._backhaul_needed(other, target), self._storage_needed(other, target)
 
-    def _backhaul_needed(self, policy: str, target: float) -> str:
+    def _backhaul_needed(self, policy: str, target: float) -> float | None:
         def reached(extra: float) -> bool:
             return extra > 0 and self._satisfied(policy, "backhaul", 1 + extra).mean() >= target
 
-        extra = first_reaching(reached, 0.25, 9, lambda extra: max(0.01, 0.1 * extra))
-        if extra is None:
-            return ""
-        return f"about {extra:.0%} more backhaul ({show_bits(extra * self.model.rates['backhaul'])} more)"
+        return first_reaching(reached, 0.25, 9, lambda extra: max(0.01, 0.1 * extra))
 
-    def _storage_needed(self, policy: str, target: float) -> str:
+    def _storage_needed(self, policy: str, target: float) -> float | None:
         """Between the amounts that were studied, satisfaction is taken to follow the logarithm of the storage."""
         rows = [self.runs[policy, ratio].row for ratio in self.ratios if ratio >= self.middle]
         reached = next((k for k, row in enumerate(rows) if row["satisfaction"] >= target), None)
         if not reached or not self.middle:
-            return ""
+            return None
         around = rows[reached - 1 : reached + 1]
         storage = np.interp(target, [row["satisfaction"] for row in around], [math.log(r["storage"]) for r in around])
-        return f"about {math.exp(storage) / rows[0]['storage']:.2g} times the storage"
+        return float(math.exp(storage) / rows[0]["storage"])

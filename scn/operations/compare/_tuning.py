@@ -41,11 +41,14 @@ class Tuning:
         is the share of the origin's bytes that it spares.
     configuration
         The lines to paste, by the name of a file that could hold them.
+    storage
+        The bytes of each cache that they are for.
     """
 
     server: str
     steps: pd.DataFrame = field(repr=False)
     configuration: dict[str, str] = field(repr=False)
+    storage: float = field(default=0, repr=False)
 
 
 def tune(model: LogModel, storage: float, has: float | None) -> Tuning | None:
@@ -71,7 +74,7 @@ def tune(model: LogModel, storage: float, has: float | None) -> Tuning | None:
     twice = setup._replace(storage=2 * setup.storage)
     rows.append(_row("twice the storage", show_bytes(twice.storage), False, served, bench.serve(twice)))
     lines = configuration(setup, bench.keys(setup), model.log.attrs.get("ignore_query", False))
-    return Tuning(setup.server.name, pd.DataFrame(rows), lines)
+    return Tuning(setup.server.name, pd.DataFrame(rows), lines, setup.storage)
 
 
 def _saved(before: Served, after: Served) -> float:

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from scn._support import Floats, Ints, count, floats, instance, require
 from scn.engine.experiments import Scenario
 from scn.engine.network import encode, fit_zipf, zipf
-from scn.operations.wording import show_time
+from scn.operations.wording import Note, show_time
 from scn.readers.tables import plural, printable, quoted, show_bytes
 
 _WITHOUT = {"time": "rows are one second apart", "user": "there is one user", "size": "sizes are unknown"}
@@ -92,22 +92,6 @@ def _by_name(name: str, ids: Any) -> tuple[Ints, pd.Index]:
     return code[codes], names[order]
 
 
-class Fact(NamedTuple):
-    topic: str
-    text: str
-
-    @classmethod
-    def caution(cls, text: str) -> "Fact":
-        return cls("CAUTION", text)
-
-    @property
-    def is_caution(self) -> bool:
-        return self.topic == "CAUTION"
-
-    def __str__(self) -> str:
-        return f"{self.topic:<10}{self.text}"
-
-
 def describe_log(log: pd.DataFrame) -> str:
     """What was understood of a log: its files' formats and columns, its period and size, and the lines left out.
 
@@ -120,49 +104,49 @@ def describe_log(log: pd.DataFrame) -> str:
     Requests  2,000 from 16 users for 128 files (128 MB)
     Left out  no lines
     """
-    return "\n".join(map(str, log_facts(Log.of(log))))
+    return "\n".join(f"{fact.topic:<10}{fact.text}" for fact in log_facts(Log.of(log)))
 
 
-def log_facts(log: Log, brief: bool = False) -> list[Fact]:
+def log_facts(log: Log, brief: bool = False) -> list[Note]:
     """If `brief`, files that were read alike are described once: a month of rotated logs would fill the screen."""
     facts = [*_source_facts(log.attrs.get("sources", ()), brief), *_content_facts(log)]
-    return [Fact(topic, printable(text)) for topic, text in facts]
+    return [Note(fact.topic, printable(fact.text), fact.caution) for fact in facts]
 
 
-def _source_facts(sources: Sequence[dict[str, Any]], brief: bool) -> Iterator[Fact]:
+def _source_facts(sources: Sequence[dict[str, Any]], brief: bool) -> Iterator[Note]:
     groups: dict[Any, list[dict[str, Any]]] = {}
     for k, source in enumerate(sources):
         groups.setdefault((source["format"], *_reading(source)) if brief else k, []).append(source)
     for first, *others in groups.values():
         more = f" and {len(others):,} more" if others else ""
-        yield Fact("Log", f"{first['name']}{more}: {first['format'] or 'empty'}")
+        yield Note("Log", f"{first['name']}{more}: {first['format'] or 'empty'}")
         yield from _reading(first)
 
 
-def _reading(source: dict[str, Any]) -> Iterator[Fact]:
+def _reading(source: dict[str, Any]) -> Iterator[Note]:
     if columns := source["columns"]:
-        yield Fact("Columns", ", ".join(f"{ours} = {quoted(str(theirs))}" for ours, theirs in columns.items()))
+        yield Note("Columns", ", ".join(f"{ours} = {quoted(str(theirs))}" for ours, theirs in columns.items()))
         for ours, consequence in _WITHOUT.items():
             if ours not in columns and not (ours == "time" and "date" in columns):
-                yield Fact("Note", f"no {ours} column, so {consequence}")
-    yield from (Fact("Note", note) for note in source["notes"])
-    yield from map(Fact.caution, source.get("cautions", ()))
+                yield Note("Note", f"no {ours} column, so {consequence}")
+    yield from (Note("Note", note) for note in source["notes"])
+    yield from (Note("CAUTION", text, caution=True) for text in source.get("cautions", ()))
 
 
-def _content_facts(log: Log) -> Iterator[Fact]:
+def _content_facts(log: Log) -> Iterator[Note]:
     volume = f" ({show_bytes(log.size.sum())})" if log.size.any() else ""
     users = "one user" if len(log.users) == 1 else plural(len(log.users), "user")
-    yield Fact("Period", _period(log.time[0], log.time[-1]))
-    yield Fact("Requests", f"{len(log):,} from {users} for {plural(len(log.files), 'file')}{volume}")
+    yield Note("Period", _period(log.time[0], log.time[-1]))
+    yield Note("Requests", f"{len(log):,} from {users} for {plural(len(log.files), 'file')}{volume}")
     if log.cells is not None:
-        yield Fact("Cells", f"the log names {plural(len(log.cells), 'cell')}")
+        yield Note("Cells", f"the log names {plural(len(log.cells), 'cell')}")
     if log.server_hit is not None and len(verdicts := log.server_hit[~np.isnan(log.server_hit)]):
         hits = int(verdicts.sum())
         neither = f"; {len(log) - len(verdicts):,} more had neither verdict" if len(verdicts) < len(log) else ""
         counts = f"{hits:,} of {plural(len(verdicts), 'request')}{neither}"
-        yield Fact("Server", f"its own hit ratio is {hits / len(verdicts):.3f}: {counts}")
+        yield Note("Server", f"its own hit ratio is {hits / len(verdicts):.1%}: {counts}")
     left_out = ", ".join(f"{number:,} {reason}" for reason, number in log.attrs.get("left_out", {}).items())
-    yield Fact("Left out", left_out or "no lines")
+    yield Note("Left out", left_out or "no lines")
 
 
 def _period(first: float, last: float) -> str:

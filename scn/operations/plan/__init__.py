@@ -1,4 +1,5 @@
 """`plan`: the least backhaul that reaches a target satisfaction, at each amount of storage."""
 
 from scn.operations.plan._frontier import first_reaching
-from scn.operations.plan._plan import Plan, frontier_table, plan, plan_cells_table, plan_html
+from scn.operations.plan._plan import Plan, plan
+from scn.operations.plan._words import plan_answer

@@ -8,11 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from scn.engine.caching import label_of
 from scn.engine.experiments import Scenario
 from scn.operations.plan._frontier import LogSample
-from scn.operations.study import LogModel, Setting
-from scn.operations.wording import quantity, round_up, show_gb, show_mbit
+from scn.operations.study import LogModel
+from scn.operations.wording import Note, quantity
 from scn.readers.tables import show_bytes
 
 _IN_CELLS = (0, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1)  # the shares of the total that are tried
@@ -33,35 +32,14 @@ def divisions(model: LogModel, total_storage: Any) -> tuple[list[float], list[fl
     return ratios, [max(round(total - ratio * volume * model.cells), 0) for ratio in ratios]
 
 
-def describe_excess(model: LogModel, total_storage: Any) -> list[Setting]:
+def describe_excess(model: LogModel, total_storage: Any) -> list[Note]:
     volume = model.trial.catalog.volume
     if quantity("total_storage", total_storage, "bytes") <= volume:
         return []
     text = f"all the log's files take {show_bytes(volume)}, so no cell and no parent gains from more than that"
-    return [Setting("storage", f"{text}. A longer log would have more files, and might need more", caution=True)]
+    return [Note("storage", f"{text}. A longer log would have more files, and might need more", caution=True)]
 
 
 def with_origin(frontier: pd.DataFrame, sample: LogSample, parents: list[float]) -> pd.DataFrame:
     origin = [None if pd.isna(rate) else sample.origin(k, rate) for k, rate in enumerate(frontier["backhaul"])]
     return frontier.assign(parent_gb=[size / 1e9 for size in parents], origin=pd.array(origin, "Float64"))
-
-
-def advise_division(policy: str, frontier: pd.DataFrame, target: float, total_storage: Any) -> str:
-    reached = frontier[frontier["bottleneck"] == ""]
-    reached = reached.loc[(reached["backhaul"] + reached["origin"]).sort_values(kind="stable").index]  # to break ties
-    rates = {"both together": reached["backhaul"] + reached["origin"], "backhaul": reached["backhaul"]}
-    rates["origin traffic"] = reached["origin"].map(round_up)  # as it is printed
-    best, *others = ((what, reached.loc[rate.idxmin()]) for what, rate in rates.items())
-
-    def point(row: pd.Series) -> str:
-        storage = f"{show_gb(row['cell_storage_gb'])} in each cell and {show_gb(row['parent_gb'])} in the parent"
-        return f"{storage}: a backhaul of {show_mbit(row['backhaul'])}, and {show_mbit(row['origin'])} from the origin"
-
-    total = show_bytes(quantity("total_storage", total_storage, "bytes"))
-    text = (
-        f"Under {label_of(policy)}, with {total} in all and {100 * target:g}% of requests satisfied: if a bit/s of "
-        f"backhaul costs as much as one from the origin, put {point(best[1])}."
-    )
-    return text + "".join(
-        f" The least {what} is with {point(row)}." for what, row in others if row.name != best[1].name
-    )

@@ -19,8 +19,8 @@ from scn.engine.caching import Parent, Placed, Policy, named
 from scn.engine.delivery import Workload
 from scn.engine.experiments import Case, Repetition, Scenario, block_mean, can_send, execute, measure
 from scn.engine.network import Network, backhaul_shares, has_distance, with_backhaul, with_storage_ratio
-from scn.operations.study import Estimate, LogModel, Parents, Setting, describe_fill, describe_model, log_estimate
-from scn.operations.wording import DAY, round_up
+from scn.operations.study import Estimate, LogModel, Parents, describe_fill, describe_model, log_estimate
+from scn.operations.wording import DAY, Note, round_up
 
 _PRECISION = 0.005  # relative
 _POOLED_CELLS = (
@@ -43,8 +43,7 @@ class Sample:
     """Rates are in Mbit/s. `mbit` is the source's own unit of volume in Mbit, and `slot` a slot in seconds."""
 
     random: bool  # whether there are fresh draws to be had
-    settings: list[Setting]
-    caveat = ""
+    settings: list[Note]
 
     def __init__(self, runs: list[_Run], ratios: list[float], slots: float, mbit: float, slot: float) -> None:
         self.runs, self.ratios, self.slots = runs, ratios, slots
@@ -142,9 +141,9 @@ class ScenarioSample(Sample):
         self._draw, self._attempts = draw, {0: self.runs}
         network = f"{scenario.cells} cells; {scenario.sharing} sharing"
         self.settings = [
-            Setting("requests", f"{load:,} requests in {scenario.window:,} slots; {network}"),
+            Note("requests", f"{load:,} requests in {scenario.window:,} slots; {network}"),
             describe_fill(scenario.fill == "paid"),
-            Setting("repetitions", f"searched on {repetitions} draws, and confirmed on {repetitions} others"),
+            Note("repetitions", f"searched on {repetitions} draws, and confirmed on {repetitions} others"),
         ]
 
     def satisfaction(self, k: int, backhaul: float, attempt: int = 0) -> Estimate:
@@ -167,21 +166,22 @@ class LogSample(Sample):
         super().__init__([run], ratios, max(int(model.scored.time[-1]), 1), mbit=8e-6, slot=model.slot)
         self.settings = [setting for setting in describe_model(model) if setting.topic != "backhaul"]
         if "backhaul" in model.capacities:
-            self.settings.append(Setting("backhaul", "the backhaul is divided among the cells as their capacities are"))
+            self.settings.append(Note("backhaul", "the backhaul is divided among the cells as their capacities are"))
         elif not model.hashed and model.cells > 1 and self.sharing != "link":
             asked = np.bincount(model.scored.user, model.workload.demand.size, model.cells)
             self.shares = asked / asked.sum()
             text = _POOLED_CELLS.format(option("sharing", "link"), option("capacities"))
-            self.settings.append(Setting("sharing", text, caution=True))
+            self.settings.append(Note("sharing", text, caution=True))
         self._model, self._case = model, case
         self._rounded: dict[int, Placed] = {}
         top = max(ratios)
         if (unseen := model.foresight(self.runs[0].placed[ratios.index(top)].held)) >= 0.01:
-            self.caveat = (
-                " This takes the whole catalogue to be known, and stored in advance at no cost: with the most "
-                f"storage, {unseen:.0%} of requests hit a file that nobody had asked for yet. For a plan without that, "
-                "use paid fills."
+            text = (
+                "this takes the whole catalogue to be known, and stored in advance at no cost: with the most storage, "
+                f"{unseen:.0%} of requests hit a file that nobody had asked for yet. "
+                "For a plan without that, use paid fills"
             )
+            self.settings.append(Note("fill", text, caution=True))
 
     def cell_storage_gb(self, k: int) -> float:
         return self.ratios[k] * self._model.trial.catalog.volume / 1e9  # with a server, files take more room

@@ -1,4 +1,4 @@
 """`prefill`: which URLs each cache should fetch while the link is idle tonight, and what that would have gained."""
 
-from scn.operations.prefill._answer import Prefill, backtest_table
-from scn.operations.prefill._prefill import check_prefill, list_names, prefill
+from scn.operations.prefill._answer import Prefill, list_names, prefill_answer
+from scn.operations.prefill._prefill import check_prefill, prefill

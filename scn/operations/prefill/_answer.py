@@ -1,19 +1,32 @@
 """The result of `prefill`, and how it is put into words."""
 
-from collections.abc import Callable
+import hashlib
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 
+from scn._support import option
 from scn.operations.prefill._backtest import Backtest
-from scn.operations.study import split_cautions
-from scn.operations.wording import Table, html_macros, in_words, show_interval, show_mbit
+from scn.operations.prefill._lists import Caches
+from scn.operations.wording import (
+    Answer,
+    Note,
+    Section,
+    Table,
+    arrange,
+    as_html,
+    in_words,
+    show_bits,
+    show_interval,
+    show_mbit,
+    show_share,
+)
 from scn.readers.tables import plural, show_bytes
 
-TOO_SHORT = (
-    "The log is too short to tell what prefilling gains: that takes a night with half a day of requests before it, and "
-    "half a day after."
-)
+_PLAIN_NAME = re.compile(r"\w[\w.-]{0,59}")
 _LEAST_GAIN, _LEAST_RELIEF = 0.005, 0.01  # of the hit ratio, and of the backhaul's bytes. Less counts as nothing
 
 
@@ -24,8 +37,7 @@ class Prefill:
     Attributes
     ----------
     verdict
-        One sentence: what the earlier nights' lists would have gained, or that they gain nothing, or that the log is
-        too short to tell.
+        In three sentences: whether to use the lists, what earlier nights' would have gained, and what that assumes.
     lists
         For each cell, the URLs to fetch in the next window, best first.
     files
@@ -65,28 +77,45 @@ class Prefill:
     settings: tuple[str, ...]
 
     def _repr_html_(self) -> str:
-        cautions, assumptions = split_cautions(self.settings)
-        return str(html_macros().with_table(self.verdict, cautions, backtest_table(self), assumptions))
+        return as_html(prefill_answer(self))
 
 
-def verdict(tested: Backtest | None) -> str:
+def verdict(tested: Backtest | None, window: str, caches: Caches, cold: bool) -> str:
+    cells, backhaul = len(caches.backhaul), caches.backhaul.sum()
+    basis = f"This assumes {plural(cells, 'empty cache' if cold else 'cache')} of {show_bytes(caches.storage)} and "
+    basis += (
+        f"a backhaul of {show_bits(backhaul)}."
+        if backhaul < math.inf
+        else f"no limit on the link: give yours with {option('backhaul')}."
+    )
     if tested is None:
-        return TOO_SHORT
+        return (
+            "The log is too short to tell what prefilling gains, so get a longer one before you trust the lists. "
+            f"It takes a night with half a day of requests before it, and half a day after. {basis}"
+        )
     (alone, prefilled), gain = tested.totals.itertuples(), tested.gain
     requests = tested.nights["requests"].sum() / 2
     relieves = tested.relief.low > 0 and tested.relief.mean * requests >= _LEAST_RELIEF * alone.backhaul
     if gain.low > 0 and gain.mean >= _LEAST_GAIN:
-        opening = "Prefilling gains"
+        action = f"Prefilling gains, so fetch the lists at {window}."
     elif relieves:
-        opening = "Prefilling gains no hits, but moves bytes into the window"
+        action = f"Prefilling gains no hits, but fetch the lists at {window} to move bytes into those hours."
     else:
-        opening = "Prefilling gains nothing"
+        action = "Prefilling gains nothing, so do not use the lists."
     return (
-        f"{opening}: over {plural(len(tested.nights) // 2, 'night')} the hit ratio would have gone from "
-        f"{alone.hit_ratio:.1%} to {prefilled.hit_ratio:.1%}, or {show_interval(*gain)} points, with "
-        f"{_change(alone.peak_by_day, prefilled.peak_by_day)} in the peak outside the window and "
-        f"{_change(alone.backhaul, prefilled.backhaul)} in total bytes."
+        f"{action} Over {plural(len(tested.nights) // 2, 'night')}, {prefilled.hit_ratio:.1%} of requests would have "
+        f"hit, against {alone.hit_ratio:.1%}, with {_change(alone.peak_by_day, prefilled.peak_by_day)} in the daytime "
+        f"peak and {_change(alone.backhaul, prefilled.backhaul)} in total bytes. {basis}"
     )
+
+
+def prefill_answer(prefill: Prefill, facts: Sequence[Note] = ()) -> Answer:
+    lists = _lists_table(prefill)
+    if prefill.gain is None:
+        return arrange(prefill.verdict, prefill.settings, (), lists, (), facts)
+    remark = f"The hit ratio changes by {show_interval(*prefill.gain)} points, with its 95% interval."
+    sections = [Section("The lists", tables=[lists])]
+    return arrange(prefill.verdict, prefill.settings, [remark], _backtest_table(prefill), sections, facts)
 
 
 def _change(before: float, after: float) -> str:
@@ -95,13 +124,10 @@ def _change(before: float, after: float) -> str:
     return f"{after / before - 1:+.0%}" if round(after / before - 1, 2) else "no change"
 
 
-def backtest_table(prefill: Prefill) -> Table | None:
-    if prefill.backtest.empty:
-        return None
-    percent = "{:.1%}".format
+def _backtest_table(prefill: Prefill) -> Table:
     rows: dict[str, tuple[str, Callable[[float], str]]] = {
-        "Hit ratio": ("hit_ratio", percent),
-        "Byte hit ratio": ("byte_hit_ratio", percent),
+        "Hit ratio": ("hit_ratio", show_share),
+        "Byte hit ratio": ("byte_hit_ratio", show_share),
         "Daily peak outside the window": ("peak_by_day", show_mbit),
         "Daily peak, window included": ("peak", show_mbit),
         "95th percentile, window included": ("p95", show_mbit),
@@ -112,5 +138,27 @@ def backtest_table(prefill: Prefill) -> Table | None:
         "Had each earlier night's lists been used",
         ["", "Left alone", "Prefilled"],
         [[title, *in_words(prefill.backtest[column], show)] for title, (column, show) in rows.items()],
-        "Rates are five-minute means of the backhaul of all cells, and the daily peaks are averaged over the days.",
+        "Rates are five-minute means over all cells, and the daily peaks are averaged over the days.",
     )
+
+
+def _lists_table(prefill: Prefill) -> Table:
+    volumes = prefill.files.groupby("cell")["size"].sum()
+    rows = [
+        [name, f"{len(urls):,}", show_bytes(volumes.get(cell, 0))]
+        for name, (cell, urls) in zip(list_names(prefill.lists), prefill.lists.items(), strict=True)
+    ]
+    return Table("To fetch in the next window", ["List", "Lines", "Bytes"], rows)
+
+
+def list_names(cells: Iterable[str]) -> list[str]:
+    """A file name for each cell. One that could be a path or an option, or match another's, is made plain."""
+    names, taken = [], set()
+    for cell in cells:
+        name = cell
+        if not _PLAIN_NAME.fullmatch(cell) or cell.casefold() in taken:
+            plain = re.sub(r"\W+", "_", cell).strip("_")[:40] or "cell"
+            name = f"{plain}-{hashlib.sha256(cell.encode(errors='backslashreplace')).hexdigest()[:8]}"
+        taken.add(name.casefold())
+        names.append(f"{name}.txt")
+    return names

@@ -1,10 +1,9 @@
 """`prefill`: from a log to tonight's lists, with what was assumed on the way."""
 
-import hashlib
 import math
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 from urllib.parse import quote
 
@@ -18,8 +17,8 @@ from scn.operations.prefill._answer import Prefill, verdict
 from scn.operations.prefill._backtest import backtest
 from scn.operations.prefill._lists import Caches, Chooser, Night, Window, covers_a_day, has_clock, quietest, zone_of
 from scn.operations.servers import ANY_SERVER, Server
-from scn.operations.study import LogCaches, Setting, describe_rules, describe_sizes
-from scn.operations.wording import DAY, quantity, show_bits, show_time
+from scn.operations.study import LogCaches, describe_rules, describe_sizes
+from scn.operations.wording import DAY, Note, quantity, show_bits, show_time
 from scn.readers.tables import plural, show_bytes
 
 _URL = r"/|(?i:https?)://[^/?#\s]"
@@ -27,7 +26,6 @@ _HOST_AND_PATH = r"[A-Za-z0-9][A-Za-z0-9._-]*/"
 _LEGAL_IN_URLS = "%/:?#[]@!$&'()*+,;="  # to encode any of these would change the key of the cache
 _LOGGED_BYTE = re.compile(r"\\x([0-9A-Fa-f]{2})")  # as nginx and Apache write one that is not ASCII
 _UNSAFE_IN_IDS = re.compile(r"^[-\s]|[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_PLAIN_NAME = re.compile(r"\w[\w.-]{0,59}")
 
 
 def prefill(
@@ -105,19 +103,21 @@ def prefill(
     )
     settings = [*_describe_caches(model, caches, cold), *_describe_window(chooser, is_given=window is not None)]
     settings += _describe_lists(model, tonight, lines)
+    if files.empty:
+        text = "there is nothing to fetch: no file fits the storage and the window, and would last until it is wanted"
+        held = f", but for those that the caches hold. If they do not really hold them, use {option('cold', True)}"
+        settings.append(Note("lists", text + held * (not cold), caution=True))
     if tested and tested.untested:
-        settings.append(
-            Setting("window", f"to save time, the backtest leaves out the first {tested.untested:,} nights")
-        )
+        settings.append(Note("window", f"to save time, the backtest leaves out the first {tested.untested:,} nights"))
     return Prefill(
-        verdict(tested),
+        verdict(tested, f"{hours} {hours.zone}" if hours else "", caches, cold),
         dict(zip(model.cell_names, urls, strict=True)),
         files,
         str(hours) if hours else None,
         tested.totals if tested else pd.DataFrame(),
         tested.nights if tested else pd.DataFrame(),
         tested.gain if tested else None,
-        tuple(map(str, settings)),
+        tuple(settings),
     )
 
 
@@ -177,58 +177,56 @@ def _backhaul(model: LogCaches) -> Floats:
     return model.capacities.get("backhaul", np.full(model.cells, total / model.cells))
 
 
-def _describe_caches(model: LogCaches, caches: Caches, cold: bool) -> Iterator[Setting]:
+def _describe_caches(model: LogCaches, caches: Caches, cold: bool) -> Iterator[Note]:
     which = "one LRU cache" if model.cells == 1 else f"{model.cells:,} LRU caches, each"
     state = "empty when the window opens" if cold else "holding what the log's requests left there"
-    yield Setting("storage", f"{which} of {show_bytes(caches.storage)}, {state}")
+    yield Note("storage", f"{which} of {show_bytes(caches.storage)}, {state}")
     if model.hashed and model.cells > 1:
-        yield Setting("cells", "users are assigned to them by a hash of the id")
+        yield Note("cells", "users are assigned to them by a hash of the id")
     if caches.storage > caches.room.sum():
-        yield Setting("storage", f"that is more than all the log's files take: {show_bytes(caches.room.sum())}")
+        yield Note("storage", f"that is more than all the log's files take: {show_bytes(caches.room.sum())}")
     yield from describe_sizes(model)
     yield from describe_rules(model) if model.rules else ()
 
 
-def _describe_window(chooser: Chooser, is_given: bool) -> Iterator[Setting]:
+def _describe_window(chooser: Chooser, is_given: bool) -> Iterator[Note]:
     window, backhaul = chooser.window, chooser.caches.backhaul.sum()
     if window is None or chooser.since_opening is None:
         text = "the log does not cover a day, so no account is taken of the time of day"
         text += ", nor of the backhaul" * bool(backhaul < math.inf)
-        yield Setting("window", f"{text}; or give {option('window')}")
+        yield Note("window", f"{text}; or give {option('window')}")
         return
     origin = "as given" if is_given else "proposed as the log's quietest hours"
-    yield Setting("window", f"the window is {window} {window.zone}, {origin}")
+    yield Note("window", f"the window is {window} {window.zone}, {origin}")
     if backhaul < math.inf:
         moved = show_bytes(backhaul * window.length)
-        yield Setting("backhaul", f"a backhaul of {show_bits(backhaul)} in total moves {moved} in that time")
+        yield Note("backhaul", f"a backhaul of {show_bits(backhaul)} in total moves {moved} in that time")
     else:
-        yield Setting("backhaul", "no backhaul was given, so only the storage limits the lists")
+        yield Note("backhaul", "no backhaul was given, so only the storage limits the lists")
     share, span = float(np.mean(chooser.since_opening < window.length)), np.ptp(chooser.stream.time)
     if is_given and span >= DAY and share > 1.2 * window.length / DAY:
         text = f"those {show_time(window.length)} are not quiet: {share:.0%} of the requests come in them"
         remedy = f"Check the time zone, or leave out {option('window')} to be told the quietest"
-        yield Setting("window", f"{text}. {remedy}", True)
+        yield Note("window", f"{text}. {remedy}", True)
 
 
-def _describe_lists(model: LogCaches, tonight: Night, lines: Lines) -> Iterator[Setting]:
+def _describe_lists(model: LogCaches, tonight: Night, lines: Lines) -> Iterator[Note]:
     reasons = {
         "that cannot be cached": tonight.uncacheable,
         "that would most likely expire, or be dropped as inactive, before anyone asks": tonight.short_lived,
         "whose id is no URL or path": int((~lines.listable).sum()),
     }
-    yield from (Setting("lists", f"left out {plural(n, 'file')} {reason}") for reason, n in reasons.items() if n)
+    yield from (Note("lists", f"left out {plural(n, 'file')} {reason}") for reason, n in reasons.items() if n)
     if full := sum(one.pace == 0 for one in tonight.lists):
         text = f"in {plural(full, 'cell')} the users' own misses fill the backhaul even in the window"
-        yield Setting("backhaul", f"{text}, so nothing can be fetched there", caution=True)
+        yield Note("backhaul", f"{text}, so nothing can be fetched there", caution=True)
     if model.rules and model.rules.server.inactive < DAY:
         text = f"nginx drops a file after {show_time(model.rules.server.inactive)} without a request"
-        yield Setting(
-            "server", f"{text}, so a night's fetches do not last; set inactive=1d or more, there and here", True
-        )
+        yield Note("server", f"{text}, so a night's fetches do not last; set inactive=1d or more, there and here", True)
     if not lines.are_urls:
-        yield Setting("lists", "the log's ids are not URLs or paths, so the lists hold ids", caution=True)
+        yield Note("lists", "the log's ids are not URLs or paths, so the lists hold ids", caution=True)
     elif lines.lacks_scheme.any():
-        yield Setting("lists", "the log does not say whether its sites use http or https, so the lists say http")
+        yield Note("lists", "the log does not say whether its sites use http or https, so the lists say http")
 
 
 def _url(text: str) -> str:
@@ -237,16 +235,3 @@ def _url(text: str) -> str:
 
 def _encoded(found: re.Match[str]) -> str:
     return "".join(f"%{byte:02X}" for byte in found[0].encode(errors="replace"))
-
-
-def list_names(cells: Iterable[str]) -> list[str]:
-    """A file name for each cell. One that could be a path or an option, or match another's, is made plain."""
-    names, taken = [], set()
-    for cell in cells:
-        name = cell
-        if not _PLAIN_NAME.fullmatch(cell) or cell.casefold() in taken:
-            plain = re.sub(r"\W+", "_", cell).strip("_")[:40] or "cell"
-            name = f"{plain}-{hashlib.sha256(cell.encode(errors='backslashreplace')).hexdigest()[:8]}"
-        taken.add(name.casefold())
-        names.append(f"{name}.txt")
-    return names

@@ -7,6 +7,7 @@ import numpy as np
 
 from scn._support import Ints, option
 from scn.operations.study._log_model import LogModel
+from scn.operations.wording import Note
 from scn.readers.tables import show_bytes
 
 POOR = 0.9  # an agreement below this
@@ -37,21 +38,23 @@ class Check:
     server_byte_hit_ratio: float
     cause: str
 
-    @property
-    def doubt(self) -> str:
-        """The words to put before any advice."""
-        return "This model does not match your server, so what follows holds only for the model. " * bool(self.cause)
-
     def __str__(self) -> str:
         storage = f"{show_bytes(self.storage)}{' or more' * self.at_least}"
         text = (
             f"The model agrees with the server's own verdict on {self.agreement:.1%} of the scored requests, under LRU "
-            f"with the storage that agrees best: {storage}. Its hit ratio is {self.hit_ratio:.3f} against the server's "
-            f"{self.server_hit_ratio:.3f}, and its byte hit ratio {self.byte_hit_ratio:.3f} against "
-            f"{self.server_byte_hit_ratio:.3f}."
+            f"with the storage that agrees best: {storage}. Its hit ratio is {self.hit_ratio:.1%} against the server's "
+            f"{self.server_hit_ratio:.1%}, and its byte hit ratio {self.byte_hit_ratio:.1%} against "
+            f"{self.server_byte_hit_ratio:.1%}."
         )
         poor = f" That is poor, so trust neither this storage nor the results. The likely cause: {self.cause}."
         return text + poor if self.cause else text
+
+
+def describe_check(checked: Check | None) -> list[Note]:
+    if not checked or not checked.cause:
+        return []
+    text = f"this model agrees with only {checked.agreement:.1%} of your server's own verdicts, so the answer holds"
+    return [Note("server", f"{text} only for the model. The likely cause: {checked.cause}", caution=True)]
 
 
 def check(model: LogModel) -> Check | None:

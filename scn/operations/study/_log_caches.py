@@ -86,7 +86,7 @@ class LogCaches:
 
 def _cell_capacities(table: Any, cells: pd.Index) -> dict[str, Floats]:
     """The "backhaul" and the "wireless" rate of each of `cells`, in bytes per second, as far as the table has them."""
-    rows = _capacity_rows(table)
+    rows = _capacity_rows(table, cells)
     if lacking := [cell for cell in cells if cell not in rows.index]:
         known = ", ".join(map(quoted, rows.index[:5])) + (", ..." if len(rows) > 5 else "")
         raise ValueError(
@@ -104,10 +104,10 @@ def _cell_capacities(table: Any, cells: pd.Index) -> dict[str, Floats]:
     return rates
 
 
-def _capacity_rows(table: Any) -> pd.DataFrame:
+def _capacity_rows(table: Any, cells: pd.Index) -> pd.DataFrame:
     """By cell, with a column `where` that names each row in an error."""
     if isinstance(table, str | os.PathLike):
-        return read_cells(table).set_index("cell")
+        return read_cells(table, cells).set_index("cell")
     if not isinstance(table, pd.DataFrame) or "cell" not in table:
         raise ValueError("capacities must be a file, or a DataFrame with the columns cell, and backhaul or wireless")
     rows = table.assign(cell=table["cell"].astype("str"), where=[f"capacities, row {k}" for k in range(len(table))])

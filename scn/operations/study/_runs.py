@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scn._support import Bools, Floats, progress
-from scn.engine.caching import Placed, entry_of
+from scn.engine.caching import Placed, by_name, entry_of
 from scn.engine.delivery import LATER_METRICS, Distances, Outcome
 from scn.engine.experiments import can_send, execute, measure
 from scn.engine.network import Copies
@@ -63,6 +63,9 @@ class Runner:
                         runs |= finished
                         bar.update(len(finished))
         return {(name, ratio): runs[name, ratio] for name in policies for ratio in self.ratios}
+
+    def without_cache(self) -> Run:
+        return self._run_task(by_name(["none"]), ("none", [0.0]))["none", 0.0]
 
     def sensitivity(self, runs: dict[str, Run], jobs: int, client: Any) -> pd.DataFrame:
         """Satisfaction in these runs at the middle ratio, with the capacities scaled. At scale 1 it is known."""

@@ -52,6 +52,18 @@ def round_up(amount: float) -> float:
     return float(f"{math.ceil(amount / 10.0**exponent - 1e-9)}e{exponent}")
 
 
+def show_share(share: float) -> str:
+    return f"{share:.1%}"
+
+
+def show_change(after: float, before: float) -> str:
+    """Such as "3% less"."""
+    if not before:
+        return "more" if after else "as much"
+    change = after / before - 1
+    return f"{abs(change):.0%} {'more' if change > 0 else 'less'}" if round(change, 2) else "as much"
+
+
 def show_points(share: float) -> str:
     """A difference of shares. A small one keeps a digit, since its sign decides whether a lead is clear."""
     points = round(100 * share, 9)

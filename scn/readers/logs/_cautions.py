@@ -154,7 +154,9 @@ def caution_of_values(records: Records, name: str, rows: Ints, what: str) -> Non
 def caution_of_one_user(log: pd.DataFrame, sheets: list[Sheet], options: Options) -> None:
     sheet = next(sheet for sheet in sheets if sheet.columns)
     is_web_log = "user" in sheet.columns and {"method", "status"} & set(sheet.columns)
-    advised = any("the users" in str(caution) for other in sheets for caution in other.cautions)
+    given = [hint.value for other in sheets for caution in other.cautions for hint in caution.hints]
+    mappings, user = [value for value in given if isinstance(value, dict)], sheet.columns.get("user")
+    advised = any("user" in mapping or mapping.get("host") == user for mapping in mappings)  # about the users, already
     one_user = len(log) >= _LONG and len(log["user"].cat.categories) == 1
     if is_web_log and one_user and not advised and not options.names("user"):
         hints = Hint("columns", {"user": "NAME"}), Hint("log_format", "FORMAT")

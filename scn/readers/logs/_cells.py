@@ -2,13 +2,13 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from scn.readers.tables import (
-    NeedsOption,
     Options,
     Paths,
     Records,
@@ -36,15 +36,16 @@ _QUANTITY = re.compile(r"([-+]?[\d.,](?:[\d.,'’\s]*\d)?(?:[eE][-+]?\d+)?)\s*([
 _RATE = re.compile(r"(?i)([kmgt]?i?(?:bytes?|bits?|b))(?:[\W_]s|ps)\W*$")
 
 
-def read_cells(path: Paths) -> pd.DataFrame:
+def read_cells(path: Paths, known: Collection[str] = ()) -> pd.DataFrame:
     """Read a table with the column `cell` and one or both of `backhaul` and `wireless`.
 
     All values are text. A capacity is a number with a decimal point, and the unit that it or its header gives, as in
-    "2.5 Mbit/s"; it is empty where the file has none. The column `where` gives each row's file and line.
+    "2.5 Mbit/s"; it is empty where the file has none. The column `where` gives each row's file and line. A row named
+    Total is left out, unless that is among the `known` cells.
     """
     options = Options()
     sheets = read_sheets(path, CELLS, options)
-    cells = as_one_table(sheets, _convert, "cell")
+    cells = as_one_table(sheets, lambda records: _convert(records, known), "cell")
     if len(repeated := cells[cells["cell"].duplicated()]):
         cell, where = repeated.iloc[0][["cell", "where"]]
         raise ValueError(
@@ -54,7 +55,7 @@ def read_cells(path: Paths) -> pd.DataFrame:
     return cells
 
 
-def _convert(records: Records) -> pd.DataFrame:
+def _convert(records: Records, known: Collection[str]) -> pd.DataFrame:
     has, sheet = records.columns, records.sheets[0]
     for name in sheet.unread:
         if any(ours not in has and ours in name.lower() for ours in _CAPACITIES):
@@ -62,7 +63,7 @@ def _convert(records: Records) -> pd.DataFrame:
     if not set(_CAPACITIES) & set(has):
         raise ValueError(f"{sheet.name}: needs a column backhaul or wireless beside the column cell")
     records.skip_blank()
-    records.skip_totals("cell")
+    records.skip_totals("cell", but=records.text("cell").to_pandas().isin(known).to_numpy())
     records.damage(records.empty("cell"), "cell")
     for one in records.sheets:
         if one.first_damage:  # a missing cell changes the network
@@ -80,12 +81,10 @@ def _capacities(records: Records, name: str) -> list[str]:
     texts = [unicodedata.normalize("NFKC", text).strip() for text in records.text(name).to_pylist()]
     matches = [_QUANTITY.fullmatch(text[:100]) for text in texts]
     written = pa.chunked_array([[match[1] if match else "" for match in matches]], pa.string())
-    try:
-        numbers = read_numbers(
-            written, records.locate, None, lambda seen: seen if seen == (records.decimal or ".") else None
-        )
-    except NeedsOption as error:  # this table has no options
-        raise ValueError(f"{str(error).partition('; give')[0]}; write it another way") from None
+    mark = records.decimal or "."
+    numbers = read_numbers(
+        written, records.locate, None, lambda seen: seen if seen == mark else None, "write it another way"
+    )
     for row, match in enumerate(matches):
         if match and np.isfinite(numbers[row]):
             is_plain = re.fullmatch(r"[-+]?\d*\.?\d+([eE].*)?", match[1]) and float(match[1]) == numbers[row]

@@ -111,7 +111,10 @@ def _convert(records: Records, options: Options) -> pd.DataFrame:
     records.skip_blank()
     table = {"site": records.text("site").to_pandas()} if "site" in has else {}
     if "site" in has:
-        records.skip_totals("site")
+        # A row of totals has no position, or the sum of the others'. Any other is a site of that name.
+        first = read_numbers(records.table[pair[0]], records.locate, options.decimal, lambda seen: seen)
+        is_sum = np.isclose(2 * first, np.nansum(first), rtol=1e-3)
+        records.skip_totals("site", but=np.isfinite(first) & ~is_sum & ~table["site"].duplicated(keep=False).to_numpy())
     for name in [*pair, *(["load"] if "load" in has and not records.empty("load").all() else [])]:
         degrees = name in ("latitude", "longitude")  # never in the thousands, so any mark is the decimal one
 

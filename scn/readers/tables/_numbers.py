@@ -69,12 +69,13 @@ def plain_numbers(column: pa.ChunkedArray, kind: Any) -> Floats | None:
 
 
 def read_numbers(
-    column: pa.ChunkedArray, locate: Locate, decimal: str | None, likely: Callable[[str], str | None]
+    column: pa.ChunkedArray, locate: Locate, decimal: str | None, likely: Callable[[str], str | None], remedy: str = ""
 ) -> Floats:
     """The column as floats, NaN where it holds no number.
 
     The decimal mark is `decimal`, or the one that some value proves. If every value reads both ways, `likely` turns
-    the mark that is seen into the decimal mark, or into None if that would be a guess.
+    the mark that is seen into the decimal mark, or into None if that would be a guess. The error then gives the
+    `remedy`, or else names the option.
     """
     if not is_text(column):
         return pc.cast(column, pa.float64(), safe=False).to_numpy().copy()
@@ -98,11 +99,8 @@ def read_numbers(
             decimal = likely(value[-4])
             if decimal is None:
                 hint = Hint("decimal", ",")
-                raise NeedsOption(
-                    f"{locate(int(either[0]))}: {quoted(value)} could be a fraction or thousands; "
-                    f"give the decimal mark, as in {hint}",
-                    hint,
-                )
+                doubt = f"{locate(int(either[0]))}: {quoted(value)} could be a fraction or thousands"
+                raise NeedsOption(f"{doubt}; {remedy or f'give the decimal mark, as in {hint}'}", hint)
     text = pc.replace_substring(pc.replace_substring(text, "," if decimal == "." else ".", ""), ",", ".")
     return pc.cast(pc.if_else(pa.array(fits[decimal]), text, None), pa.float64()).to_numpy().copy()
 

@@ -109,9 +109,10 @@ class Records:
     def skip_blank(self) -> None:
         self.skip(np.logical_and.reduce([self.empty(column) for column in self.columns]), BLANK)
 
-    def skip_totals(self, name: str) -> None:
+    def skip_totals(self, name: str, but: NDArray[np.bool_]) -> None:
+        """A spreadsheet's rows of totals, `but` for those rows that are known to be real."""
         totals = pc.match_substring_regex(self.text(name), r"(?i)^((grand )?totals?:?|sum)$")
-        self.skip(mask(totals), "total row")
+        self.skip(mask(totals) & ~but, "total row")
 
     def skip(self, rows: NDArray[np.bool_], reason: str) -> None:
         for sheet, start, end in zip(self.sheets, self.starts, self.starts[1:], strict=False):

@@ -103,7 +103,7 @@ def test_an_unknown_layout_asks_for_its_format(save, tmp_path, capsys):
     assert main(command) == 1 and "layout that scn does not know" in (error := capsys.readouterr().err)
     assert "--log-format" in error
     assert main([*command, "--log-format", log_format.replace("[Client ", "[Peer ")]) == 0
-    assert "4 from 3 users for 2 files" in capsys.readouterr().out
+    assert "Read 4 requests" in capsys.readouterr().out
 
 
 def test_listing_the_columns_of_a_servers_log_gives_the_same_table(save):
@@ -255,5 +255,5 @@ def test_cells_and_verdicts_follow_their_requests(save):
     assert log["cell"].tolist() == ["00", "01"] * 3 + ["00"] and log["cell"].dtype == "category"
     assert log["server_hit"].equals(pd.Series([False, True, None, False, True, None, True], dtype="boolean"))
     report = scn.describe_log(log)
-    assert "2 cells" in report and "0.600: 3 of 5 requests; 2 more" in report and "for 1 file\n" in report
+    assert "2 cells" in report and "60.0%: 3 of 5 requests; 2 more" in report and "for 1 file\n" in report
     assert list(scn.read_requests(save("file,pop,cache\na,0.25,big\n"))) == ["time", "user", "file", "size"]

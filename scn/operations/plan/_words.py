@@ -1,0 +1,159 @@
+"""A plan in words: its three sentences, further remarks, and its tables."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from scn._support import Floats
+from scn.engine.caching import label_of
+from scn.operations.study import LogModel, describe_basis
+from scn.operations.wording import (
+    Answer,
+    Note,
+    Section,
+    Table,
+    arrange,
+    in_words,
+    round_up,
+    show_change,
+    show_cost,
+    show_gb,
+    show_mbit,
+    show_share,
+)
+from scn.readers.tables import plural, printable
+
+if TYPE_CHECKING:
+    from scn.operations.plan._plan import Plan
+
+
+def three_sentences(policy: str, frontier: pd.DataFrame, shares: Floats, model: LogModel | None) -> str:
+    row, least = _advised(frontier), _reached(frontier).iloc[0]
+    backhaul = f"{show_mbit(row['backhaul'])} of backhaul"
+    if len(shares) > 1:
+        backhaul += f" in all ({_each_cells_backhaul(row['backhaul'], shares)} for each cell)"
+    gain = f"Under {label_of(policy)} that satisfies {row['satisfaction']:.1%} of requests"
+    if row.name != least.name:
+        gain += f", on {show_change(row['backhaul'], least['backhaul'])} backhaul than with {_storage(least, shares)}"
+    if "cost" in row:
+        gain += f", and is cheapest, at {show_cost(row['cost'])}"
+    cells = plural(len(shares), "cell")
+    basis = describe_basis(model, cells, ["bitrate", "wireless"]) if model else f"This assumes the scenario's {cells}."
+    return f"Buy {_storage(row, shares)}, and {backhaul}. {gain}. {basis}"
+
+
+def remarks(frontier: pd.DataFrame, shares: Floats) -> Iterator[str]:
+    row, reached = _advised(frontier), _reached(frontier)
+    if "origin" in row:
+        yield f"The origin then sends {show_mbit(row['origin'])}, which is taken to cost as much as backhaul."
+        other = reached.loc[reached["origin"].idxmin()]
+        if round_up(other["origin"]) < round_up(row["origin"]):
+            yield f"The least origin traffic is {show_mbit(other['origin'])}, with {_storage(other, shares)}."
+    elif "cost" not in row:
+        yield "Without prices, the advice is the knee: past it, each further GB saves less backhaul than on average."
+    if (other := reached.loc[reached["backhaul"].idxmin()]).name != row.name:
+        yield f"The least backhaul is {show_mbit(other['backhaul'])}, with {_storage(other, shares)}."
+    needs = [
+        f"{label} would need {show_mbit(rates[row.name])}"
+        for label, rates in _rivals(frontier)
+        if pd.notna(rates[row.name])
+    ]
+    if needs:
+        yield f"With the advised storage, {' and '.join(needs)}."
+    if len(filling := frontier[(frontier["to_fill"] > frontier["least"]).fillna(False)]):
+        yield f"With {_storage(filling.iloc[0], shares)}, it is filling the caches that sets the backhaul."
+    if len(unreached := frontier[frontier["bottleneck"] != ""]):
+        other = unreached.iloc[-1]
+        yield f"With {_storage(other, shares)} no backhaul is enough: the bottleneck is {other['bottleneck']}."
+
+
+def plan_answer(plan: "Plan", facts: Sequence[Note] = ()) -> Answer:
+    table, sections = None, []
+    if "advised" in plan.frontier:  # one that was put together by hand has only its words
+        table = _purchases_table(plan)
+        sections = [Section("Against storage", figures=["frontier"], tables=[_estimates_table(plan)])]
+        sections += [Section("The cells", tables=[_cells_table(plan)])] if len(plan.cells) > 1 else []
+    return arrange(plan.advice, plan.settings, plan.remarks, table, sections, facts)
+
+
+def _advised(frontier: pd.DataFrame) -> pd.Series:
+    return frontier.loc[frontier["advised"].idxmax()]
+
+
+def _reached(frontier: pd.DataFrame) -> pd.DataFrame:
+    return frontier[frontier["bottleneck"] == ""]
+
+
+def _rivals(frontier: pd.DataFrame) -> list[tuple[str, pd.Series]]:
+    columns = frontier.filter(regex="^backhaul_")
+    return [(label_of(name.removeprefix("backhaul_")), rates) for name, rates in columns.items()]
+
+
+def _storage(row: pd.Series, shares: Floats) -> str:
+    """That of one row, with its parent's."""
+    where = "in each cell" if len(shares) > 1 or "parent_gb" in row else "of storage"
+    parts = [f"{show_gb(row['cell_storage_gb'])} {where}"] if row["storage_ratio"] else []
+    if "parent_gb" in row:
+        parts.append(f"a parent of {show_gb(row['parent_gb'])}" if row["parent_gb"] else "no parent")
+    return " and ".join(parts) or "no storage"
+
+
+def _by_storage(plan: "Plan", title: str, columns: dict[str, list[str]], note: str) -> Table:
+    """A row for each of the frontier's."""
+    frontier, advised = plan.frontier, int(plan.frontier["advised"].argmax())
+    storage = in_words(frontier["cell_storage_gb"], show_gb)
+    storage[advised] += " (advised)"
+    first = {"Storage, each cell" if len(plan.cells) > 1 else "Storage": storage}
+    return Table.of_columns(title, first | columns, note)._replace(advised=advised)
+
+
+def _purchases_table(plan: "Plan") -> Table:
+    frontier, shares = plan.frontier, plan.cells["share"].to_numpy()
+    columns = {"Parent": in_words(frontier["parent_gb"], show_gb)} if "parent_gb" in frontier else {}
+    columns["Backhaul, in all" if len(shares) > 1 else "Backhaul"] = in_words(
+        frontier["backhaul"], show_mbit, "out of reach"
+    )
+    if len(shares) > 1:
+        columns["For each cell"] = in_words(frontier["backhaul"], lambda total: _each_cells_backhaul(total, shares))
+    if "origin" in frontier:
+        columns["From the origin"] = in_words(frontier["origin"], show_mbit)
+    columns["Satisfied"] = in_words(frontier["satisfaction"], show_share)
+    if "cost" in frontier:
+        columns["Cost"] = in_words(frontier["cost"], show_cost)
+    note = "Unless the sharing is by link, the cells are taken to pool their backhaul." * (len(shares) > 1)
+    return _by_storage(plan, "What to buy, at each amount of storage", columns, note)
+
+
+def _estimates_table(plan: "Plan") -> Table:
+    frontier, cells = plan.frontier, len(plan.cells)
+    ends = zip(in_words(frontier["least_low"], show_mbit), in_words(frontier["least_high"], show_mbit), strict=True)
+    columns = {"All cells": in_words((cells * frontier["cell_storage_gb"]).map(round_up), show_gb)} if cells > 1 else {}
+    columns["Least, 95% interval"] = [_interval(low, high) for low, high in ends]
+    columns |= {f"With {label}": in_words(rates, show_mbit, "out of reach") for label, rates in _rivals(frontier)}
+    note = "What another policy would need is an estimate too, and a small difference may be noise."
+    return _by_storage(plan, "The least backhaul in all", columns, note * bool(_rivals(frontier)))
+
+
+def _cells_table(plan: "Plan") -> Table:
+    row, shares = _advised(plan.frontier), plan.cells["share"]
+    columns = {
+        "Cell": [printable(name) for name in plan.cells["cell"]],
+        "Share of the backhaul": in_words(shares, show_share),
+        "Backhaul": in_words((row["backhaul"] * shares).map(round_up), show_mbit),
+    }
+    return Table.of_columns(f"What to buy for each cell, with {_storage(row, shares.to_numpy())}", columns, "")
+
+
+def _each_cells_backhaul(total: float, shares: Floats) -> str:
+    low, high = (show_mbit(round_up(total * share)) for share in (shares.min(), shares.max()))
+    return low if low == high else _interval(low, high)
+
+
+def _interval(low: str, high: str) -> str:
+    if not low:
+        return ""
+    if not high:  # no backhaul makes the target certain
+        return f"{low} or more"
+    number, unit = low.split()
+    return f"{number if unit == high.split()[1] else low} to {high}"
