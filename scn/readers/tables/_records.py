@@ -61,7 +61,7 @@ class Records:
         values = categorical(column)
         texts = values.categories.to_series()
         is_number = texts.str.fullmatch(r"-?\d+([.,]0+|([.,]\d+)?[eE]\+\d+)?")
-        if not (is_number | texts.str.lower().isin(MISSING)).all():  # then "1.0" is a name like the others
+        if is_number[~texts.str.lower().isin(MISSING)].mean() < 0.8:  # then "1.0" is a name like the others
             return column
         whole = texts.mask(is_number, texts.str.replace(r"[.,]0+$", "", regex=True))
         whole = whole.replace(
