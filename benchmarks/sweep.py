@@ -39,4 +39,4 @@ def run() -> Iterator[Result]:
     one = partial(scn.sweep, requests=LOADS, repetitions=50)
     plain = [scn.Scenario(cells=cells, files=files) for cells in vary["cells"] for files in vary["files"]]
     varied, looped = in_turns([partial(one, scenario, vary=vary), lambda: [one(each) for each in plain]], 5)
-    yield Result("a sweep with vary against its four plain sweeps", varied / looped, "x the time", at_most=1.1)
+    yield Result("a sweep with vary against its four plain sweeps", varied / looped, "x time", at_most=1.1)

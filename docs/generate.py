@@ -96,6 +96,7 @@ def claims() -> str:
         if not (path := ROOT / f"figures/{name.replace('/', '/claims/')}.csv").exists():
             continue
         rows = pd.read_csv(path, dtype=str, keep_default_na=False).assign(link=f"#{subject(title).replace(' ', '-')}")
+        rows = rows.replace(r"^'", "", regex=True)  # which keeps a spreadsheet from running the text
         rows[numbers] = rows[numbers].apply(pd.to_numeric)
         tables.append(rows)
         shown = [f"[{text.split(':')[0]}]({link})" for link, text in figures[name].items() if text.startswith("Figure")]

@@ -44,12 +44,13 @@ def overall(readings: pd.DataFrame) -> tuple[str, str]:
 
 def figure_sentences(claims: pd.DataFrame) -> list[str]:
     """Whether each of the source's figures reproduces: whether what the source says about it does."""
-    found: dict[str, list[tuple[str, str]]] = {}
+    found: dict[str, list[pd.DataFrame]] = {}
     for _, readings in _by_claim(claims):
-        if _figure(readings) and _tallied(readings):
-            found.setdefault(_figure(readings), []).append(overall(readings))
+        if _figure(readings):
+            found.setdefault(_figure(readings), []).append(readings)
     sentences = []
-    for figure, outcomes in found.items():
+    for figure, about in found.items():
+        outcomes = [overall(readings) for readings in list(filter(_tallied, about)) or about]
         verdicts = {verdict for verdict, _ in outcomes}
         verdict = verdicts.pop() if len(verdicts) == 1 else "depends"
         causes = dict.fromkeys(cause for _, text in outcomes for cause in text.split(", ") if cause)
@@ -119,7 +120,7 @@ def claim_sections(claims: pd.DataFrame) -> dict[str, str]:
 def _reading_lines(readings: pd.DataFrame) -> list[str]:
     lines, previous = [], None
     for row in readings.itertuples():
-        published = str(row.published).removeprefix("'")
+        published = str(row.published)
         if row.rule and row.rule != published:
             published += f" (we ask: {row.rule})"
         ours = varied = ""
