@@ -118,7 +118,8 @@ def gallery() -> str:
         for link, text in figures[name].items():
             picture = f'<a href="{link}"><img src="{link}" alt="{html.escape(text)}" height="180"></a>'
             caption = re.sub(r"^Figure [^:]*:", r"**\g<0>**", text.partition("?")[0] + "?")
-            lines.append(f"| {picture} | {caption} ([CSV]({link.removesuffix('png')}csv)) |")
+            cells = picture, f"{caption} ([CSV]({link.removesuffix('png')}csv))"
+            lines.append("| " + " | ".join(cell.replace("|", "&#124;") for cell in cells) + " |")
     return "\n".join(lines) + "\n"
 
 

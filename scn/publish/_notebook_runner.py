@@ -69,7 +69,8 @@ def run(
             raise ValueError(f"set the parameter {name!r} with {_RESERVED[name]}")
         choice("parameter", name, sorted({"scheduler"}.union(*accepted.values()) - _RESERVED.keys()))
     given, executed = dict(parameters) | ({"pdf": True} if pdf else {}), {}
-    logging.getLogger("papermill").setLevel(logging.ERROR)
+    for name in ("papermill", "asyncio"):  # after Ctrl-C, both may report the stopped kernel as a crash
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     with staged(out) as scratch, _own_kernel(scratch.resolve()) as config:
         for name, path in notebooks.items():
             try:

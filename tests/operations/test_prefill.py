@@ -125,7 +125,7 @@ def test_the_backtest_is_what_the_lists_of_each_night_then_give(cold):
         np.testing.assert_allclose(result.nights.query("cache == @name")[columns], found[1:])
     alone, prefilled = result.backtest["hit_ratio"]
     assert result.gain[0] == pytest.approx(prefilled - alone) and result.verdict.startswith(
-        "Prefilling gains, so fetch the lists at 02:00-06:00. Over 3 nights"
+        "Prefilling gains, so fetch the lists at 02:00-06:00 UTC. Over 3 nights"
     )
 
 

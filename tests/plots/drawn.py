@@ -83,7 +83,7 @@ def word(value):
     try:
         return f"{float(value) + 0:g}"
     except (TypeError, ValueError):
-        letters = "nan" if str(value) in ("<NA>", "None") else _letters(str(value))
+        letters = "nan" if str(value) in ("<NA>", "None") else _letters(str(value).removesuffix(" (advised)"))
         return _IDENTIFIERS.get(letters, letters)
 
 

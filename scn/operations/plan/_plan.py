@@ -1,7 +1,7 @@
 """Planning: the least backhaul that reaches a target satisfaction, at each amount of storage."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ from scn.engine.caching import Policy, by_name, label_of, resolve
 from scn.engine.experiments import Scenario, check_jobs, check_ratios
 from scn.operations.log import Log, load_curve, popularity_curve
 from scn.operations.options import LogOptions
+from scn.operations.plan._answer import Plan, remarks, three_sentences
 from scn.operations.plan._division import check_division, describe_excess, divisions, with_origin
 from scn.operations.plan._frontier import LogSample, Sample, ScenarioSample, frontier_points, rival_needs
-from scn.operations.plan._words import plan_answer, remarks, three_sentences
 from scn.operations.study import (
     LOG_RATIOS,
     LogModel,
@@ -24,63 +24,11 @@ from scn.operations.study import (
     describe_storage,
     require_room,
 )
-from scn.operations.wording import Note, as_html
+from scn.operations.wording import Note
 
 _RATIOS = (0, 0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1)
 _RIVALS = ("lru", "central")  # unlike a static cache, these can hold a file that is new
 _AMOUNTS = ["backhaul", "least", "least_low", "least_high"]
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """The result of `plan`. In a notebook it shows its advice and its frontier.
-
-    Attributes
-    ----------
-    frontier
-        A row for each `storage_ratio`. `storage_gb` is that of all cells together, and `cell_storage_gb` what to buy
-        for each. `least`, with the 95% interval `least_low` to `least_high`, is the total backhaul in Mbit/s at which
-        satisfaction reaches the target, and `to_fill` the least that can fill the caches. `backhaul` is the amount to
-        provide, and `satisfaction`, with its interval, was measured there. Where the target is out of reach the
-        backhauls are missing, and `bottleneck` says why. With prices there is a `cost`. On a log, `backhaul_lru` is
-        what LRU would need, and with paid fills `backhaul_central` likewise. With a `total_storage`, `parent_gb` is the
-        parent's part of it, and `origin` the mean Mbit/s that the origin sends. One row is `advised`.
-    cheapest
-        The row of least cost, if prices were given.
-    settings
-        What was given and assumed, and the cautions, a line each.
-    advice, remarks
-        What to buy, what that gains and what it assumes, in three sentences; and what else bears on it.
-    popularity, load
-        The log's profile, as in a `Comparison`. For a scenario they are empty.
-    cells
-        A row for each `cell`, with its `share` of the backhaul.
-    policy
-        The name of the policy that was planned for.
-
-    Examples
-    --------
-    >>> import scn
-    >>> log = scn.generate_log(scn.Scenario(popularity="zipf", size=1e6), requests=2000)
-    >>> answer = scn.plan(log, target=0.9, storage_ratios=[0, "30 MB"], policy="lru")
-    >>> answer.frontier[["cell_storage_gb", "backhaul"]]  # in GB and Mbit/s
-       cell_storage_gb  backhaul
-    0             0.00      30.7
-    1             0.03      16.0
-    """
-
-    frontier: pd.DataFrame = field(repr=False)
-    cheapest: pd.Series | None = field(repr=False)
-    settings: tuple[str, ...]
-    advice: str
-    popularity: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    load: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    cells: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    policy: str = "the policy"
-    remarks: tuple[str, ...] = field(default=(), repr=False)
-
-    def _repr_html_(self) -> str:
-        return as_html(plan_answer(self))
 
 
 def plan(

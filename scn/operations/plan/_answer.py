@@ -1,7 +1,7 @@
-"""A plan in words: its three sentences, further remarks, and its tables."""
+"""The result of `plan`, and how it is put into words: three sentences, further remarks, and tables."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -14,6 +14,7 @@ from scn.operations.wording import (
     Section,
     Table,
     arrange,
+    as_html,
     in_words,
     round_up,
     show_change,
@@ -24,8 +25,57 @@ from scn.operations.wording import (
 )
 from scn.readers.tables import plural, printable
 
-if TYPE_CHECKING:
-    from scn.operations.plan._plan import Plan
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The result of `plan`. In a notebook it shows its advice and its frontier.
+
+    Attributes
+    ----------
+    frontier
+        A row for each `storage_ratio`. `storage_gb` is that of all cells together, and `cell_storage_gb` what to buy
+        for each. `least`, with the 95% interval `least_low` to `least_high`, is the total backhaul in Mbit/s at which
+        satisfaction reaches the target, and `to_fill` the least that can fill the caches. `backhaul` is the amount to
+        provide, and `satisfaction`, with its interval, was measured there. Where the target is out of reach the
+        backhauls are missing, and `bottleneck` says why. With prices there is a `cost`. On a log, `backhaul_lru` is
+        what LRU would need, and with paid fills `backhaul_central` likewise. With a `total_storage`, `parent_gb` is the
+        parent's part of it, and `origin` the mean Mbit/s that the origin sends. One row is `advised`.
+    cheapest
+        The row of least cost, if prices were given.
+    settings
+        What was given and assumed, and the cautions, a line each.
+    advice, remarks
+        What to buy, what that gains and what it assumes, in three sentences; and what else bears on it.
+    popularity, load
+        The log's profile, as in a `Comparison`. For a scenario they are empty.
+    cells
+        A row for each `cell`, with its `share` of the backhaul.
+    policy
+        The name of the policy that was planned for.
+
+    Examples
+    --------
+    >>> import scn
+    >>> log = scn.generate_log(scn.Scenario(popularity="zipf", size=1e6), requests=2000)
+    >>> answer = scn.plan(log, target=0.9, storage_ratios=[0, "30 MB"], policy="lru")
+    >>> answer.frontier[["cell_storage_gb", "backhaul"]]  # in GB and Mbit/s
+       cell_storage_gb  backhaul
+    0             0.00      30.7
+    1             0.03      16.0
+    """
+
+    frontier: pd.DataFrame = field(repr=False)
+    cheapest: pd.Series | None = field(repr=False)
+    settings: tuple[str, ...]
+    advice: str
+    popularity: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    load: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    cells: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    policy: str = "the policy"
+    remarks: tuple[str, ...] = field(default=(), repr=False)
+
+    def _repr_html_(self) -> str:
+        return as_html(plan_answer(self))
 
 
 def three_sentences(policy: str, frontier: pd.DataFrame, shares: Floats, model: LogModel | None) -> str:
@@ -68,7 +118,7 @@ def remarks(frontier: pd.DataFrame, shares: Floats) -> Iterator[str]:
         yield f"With {_storage(other, shares)} no backhaul is enough: the bottleneck is {other['bottleneck']}."
 
 
-def plan_answer(plan: "Plan", facts: Sequence[Note] = ()) -> Answer:
+def plan_answer(plan: Plan, facts: Sequence[Note] = ()) -> Answer:
     table, sections = None, []
     if "advised" in plan.frontier:  # one that was put together by hand has only its words
         table = _purchases_table(plan)
@@ -99,7 +149,7 @@ def _storage(row: pd.Series, shares: Floats) -> str:
     return " and ".join(parts) or "no storage"
 
 
-def _by_storage(plan: "Plan", title: str, columns: dict[str, list[str]], note: str) -> Table:
+def _by_storage(plan: Plan, title: str, columns: dict[str, list[str]], note: str) -> Table:
     """A row for each of the frontier's."""
     frontier, advised = plan.frontier, int(plan.frontier["advised"].argmax())
     storage = in_words(frontier["cell_storage_gb"], show_gb)
@@ -108,7 +158,7 @@ def _by_storage(plan: "Plan", title: str, columns: dict[str, list[str]], note: s
     return Table.of_columns(title, first | columns, note)._replace(advised=advised)
 
 
-def _purchases_table(plan: "Plan") -> Table:
+def _purchases_table(plan: Plan) -> Table:
     frontier, shares = plan.frontier, plan.cells["share"].to_numpy()
     columns = {"Parent": in_words(frontier["parent_gb"], show_gb)} if "parent_gb" in frontier else {}
     columns["Backhaul, in all" if len(shares) > 1 else "Backhaul"] = in_words(
@@ -125,7 +175,7 @@ def _purchases_table(plan: "Plan") -> Table:
     return _by_storage(plan, "What to buy, at each amount of storage", columns, note)
 
 
-def _estimates_table(plan: "Plan") -> Table:
+def _estimates_table(plan: Plan) -> Table:
     frontier, cells = plan.frontier, len(plan.cells)
     ends = zip(in_words(frontier["least_low"], show_mbit), in_words(frontier["least_high"], show_mbit), strict=True)
     columns = {"All cells": in_words((cells * frontier["cell_storage_gb"]).map(round_up), show_gb)} if cells > 1 else {}
@@ -135,7 +185,7 @@ def _estimates_table(plan: "Plan") -> Table:
     return _by_storage(plan, "The least backhaul in all", columns, note * bool(_rivals(frontier)))
 
 
-def _cells_table(plan: "Plan") -> Table:
+def _cells_table(plan: Plan) -> Table:
     row, shares = _advised(plan.frontier), plan.cells["share"]
     columns = {
         "Cell": [printable(name) for name in plan.cells["cell"]],
