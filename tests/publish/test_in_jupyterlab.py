@@ -162,7 +162,9 @@ def test_run_all_keeps_the_answers_folded_and_writes_to_an_ignored_folder(mine, 
 def test_a_glossary_link_leads_to_its_term(open_notebook, term):
     page = open_notebook("paper/03_headline")
     page.get_by_role("link", name=term, exact=True).first.click()
-    expect(page.locator(".jp-MarkdownViewer h3", has_text=re.compile(f"(?i)^{term}"))).to_be_in_viewport(timeout=30_000)
+    expect(page.locator(".jp-MarkdownViewer h3", has_text=re.compile(f"^{term}", re.IGNORECASE))).to_be_in_viewport(
+        timeout=30_000
+    )
     expect(page.locator(".jp-MarkdownViewer h1")).not_to_be_in_viewport()
 
 
