@@ -1,11 +1,13 @@
 """The manual is true: its examples run, its links lead somewhere, and its generated pages are current."""
 
+import importlib
 import json
 import re
 import runpy
 import shlex
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import scn
@@ -29,16 +31,21 @@ def prose(path):
     "page", [page for page in PAGES if re.search("```(python|sh)", prose(page))], ids=lambda p: p.stem
 )
 def test_examples_run(page, tmp_path, monkeypatch):
-    """Python blocks and the commands that read a log run in order. Those tagged `cluster` or `excerpt` cannot."""
+    """Python blocks and the commands that read a log or tune a policy run in order.
+
+    Those tagged `cluster` or `excerpt` cannot. One tagged with a file's name is saved, for later ones to import.
+    """
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
     scn.generate_log(scn.Scenario(popularity="zipf", size=1e6), 400).to_csv("access.log.gz", index=False)
     names = {}
     for language, tag, code in re.findall(r"```(python|sh)(.*)\n([\s\S]*?)```", prose(page)):
         if language == "sh":
-            for line in re.findall(r"(?m)^(?:\.venv/bin/)?scn ((?:compare|plan|prefill) .*)", code):
+            for line in re.findall(r"(?m)^(?:\.venv/bin/)?scn ((?:compare|plan|prefill|rank .*--tuning) .*)", code):
                 assert main(shlex.split(line, comments=True)) == 0, line
         elif tag.strip().endswith(".py"):
             Path(tag.strip()).write_text(code)
+            importlib.invalidate_caches()
             exec(code, names)
         elif "excerpt" not in tag:
             program = compile(code, page.name, "exec")
@@ -65,6 +72,27 @@ def test_the_map_of_the_paper_names_code_that_exists():
     assert [
         name for name, path in links if not re.search(rf"(def|class) {name}\b", (ROOT / path).read_text("utf-8"))
     ] == []
+
+
+def test_the_glossary_has_one_entry_for_each_term():
+    terms = re.findall(r"(?m)^### (.*)", prose(ROOT / "docs/glossary.md").lower())
+    assert len(set(terms)) == len(terms)
+
+
+def test_the_readme_quotes_the_stored_results():
+    readme = " ".join(prose(ROOT / "README.md").split())
+    readings = 100 * pd.read_csv(ROOT / "figures/paper/headline.csv", index_col="reading")
+    ours, full = readings.loc["default"], readings.loc["full connectivity"]
+    leads = pd.read_csv(ROOT / "figures/practice/proactive_lead.csv").query("policy == 'adaptive'")
+    quotes = [
+        f"+{ours.satisfaction_gain:.0f}% ({ours.satisfaction_gain_low:.0f} to {ours.satisfaction_gain_high:.0f})",
+        f"{-ours.backhaul_change:.1f}% ({-ours.backhaul_change_high:.1f} to {-ours.backhaul_change_low:.1f})",
+        f"a loss of {-full.satisfaction_gain:.0f}%",
+        f"{len(readings)} readings",
+        f"by {leads['lead'].min():.0f} to {leads['lead'].max():.0f} percentage points",
+        f"up to {leads['bytes'].max():.1f} times the bytes",
+    ]
+    assert [quote for quote in quotes if quote not in readme] == []
 
 
 def test_generated_pages_are_current():
