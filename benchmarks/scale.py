@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import scn
-from benchmarks.measure import Result, peak_gigabytes, seconds
+from benchmarks.measure import Result, in_turns, peak_gigabytes
 
 
 def long_run(requests: int, sharing: str) -> partial[Any]:
@@ -17,7 +17,7 @@ def long_run(requests: int, sharing: str) -> partial[Any]:
 
 def run() -> Iterator[Result]:
     for sharing in ("pooled", "maxmin", "link"):
-        small, large = (seconds(long_run(requests, sharing), 3) for requests in (100_000, 1_000_000))
+        small, large = in_turns([long_run(requests, sharing) for requests in (100_000, 1_000_000)], 7)
         yield Result(f"{sharing}: a million requests", large, "CPU-s")
         yield Result(f"{sharing}: against a tenth as many", large / small, "x time", at_most=15)
         code = f"from benchmarks.scale import long_run; long_run(1_000_000, {sharing!r})()"

@@ -68,5 +68,5 @@ def _compare(arguments: argparse.Namespace) -> None:
         summary = as_text(comparison_answer(comparison, log_facts(log)), everything=True)
         files["summary.txt"] = f"{summary}\n".encode()
         files |= output.pages("compare", "Which caching policy suits this log?", answer, charts, files, arguments.argv)
-    lines = ", with the lines to paste," if comparison.tuning else ""
+    lines = ", with the lines to paste," if comparison.tuning and comparison.tuning.lines else ""
     output.show(answer, log, f"The report{lines} is {arguments.out / 'compare.html'}", arguments)

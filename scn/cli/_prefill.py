@@ -45,6 +45,9 @@ def _prefill(arguments: argparse.Namespace) -> None:
             files[name] = "".join(f"{url}\n" for url in urls).encode()
         in_list = prefill.files["cell"].astype("category").map(dict(zip(prefill.lists, names, strict=True)))
         files["lists.csv"] = csv_bytes(prefill.files.assign(list=in_list))
+        files["headers"] = "".join(f"{name}: {value}\n" for name, value in prefill.headers.items()).encode()
+        if prefill.worthwhile:  # for cron to test
+            files["worthwhile"] = f"{prefill.verdict}\n".encode()
         if len(prefill.backtest):
             files |= {"backtest.csv": csv_bytes(prefill.backtest), "nights.csv": csv_bytes(prefill.nights)}
     answer = prefill_answer(prefill, log_facts(log, brief=True))

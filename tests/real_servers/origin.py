@@ -1,9 +1,13 @@
 """An origin that records every fetch, and can divide a limited rate equally among them."""
 
 import asyncio
+import functools
+import gzip
+import random
 import time
 from contextlib import asynccontextmanager, closing, suppress
 from dataclasses import dataclass
+from email.utils import formatdate
 from typing import NamedTuple
 
 from tests.real_servers.traffic import ETAG
@@ -30,6 +34,13 @@ def head(first, headers):
     return "\r\n".join([first, *(f"{name}: {value}" for name, value in headers.items()), "", ""]).encode()
 
 
+@functools.cache
+def _gzipped(size):
+    """Between a fifth and two fifths of the file is noise, which gzip cannot shrink."""
+    noise = random.Random(size).randbytes(size * (20 + size % 21) // 100)
+    return gzip.compress(noise.ljust(size, b" "), mtime=0)
+
+
 @dataclass
 class _Transfer:
     writer: asyncio.StreamWriter
@@ -40,8 +51,9 @@ class _Transfer:
 class Origin:
     """Serves `files` whatever the query, at `rate` bytes a second in all, or as fast as it can."""
 
-    def __init__(self, files, rate=None):
-        self.files, self.rate = files, rate
+    def __init__(self, files, rate=None, now=time.time, host=None):
+        """It reads the time off `now`. Given a `host`, it has no file for a request that names another."""
+        self.files, self.rate, self.now, self.host = files, rate, now, host
         self.fetches = []
         self._transfers = []
         self._divided = time.monotonic()
@@ -61,32 +73,40 @@ class Origin:
         # A fetch that the cache has abandoned is cancelled when the replay ends.
         with closing(writer), suppress(ConnectionError, asyncio.IncompleteReadError, asyncio.CancelledError):
             (_, url, _), asked = await read_head(reader)
-            status, size, headers = self._response(url, asked)
-            self.fetches.append(Fetch(int(asked.get(NUMBER, -1)), status, size))
+            status, body, headers = self._response(url, asked)
+            self.fetches.append(Fetch(int(asked.get(NUMBER, -1)), status, len(body)))
+            headers |= {"Date": formatdate(self.now(), usegmt=True)} | (
+                {"Content-Length": len(body)} if status != 304 else {}
+            )
             writer.write(head(f"HTTP/1.1 {status} -", headers | {"Connection": "close"}))
-            await self._send(writer, size)
+            await self._send(writer, body)
 
     def _response(self, url, asked):
-        """The status, the size of the body, and the headers."""
+        """The status, the body, and the headers."""
         file = self.files.get(url.partition("?")[0])
-        if file is None:
-            return 404, 0, {"Content-Length": 0}
+        if file is None or self.host not in (None, asked.get("host")):
+            return 404, b"", {}
         headers = {"ETag": ETAG, "Accept-Ranges": "bytes"} | file.headers
+        if file.expires is not None:
+            headers["Expires"] = formatdate(self.now() + file.expires, usegmt=True) if file.expires > 0 else "-1"
+        if file.packs:
+            headers["Vary"] = "Accept-Encoding"
         if asked.get("if-none-match") == ETAG:
-            return 304, 0, headers
+            return 304, b"", headers
         if "range" in asked:
             first, last = map(int, asked["range"].removeprefix("bytes=").split("-"))
             last = min(last, file.size - 1)
-            size = last - first + 1
-            return 206, size, headers | {"Content-Length": size, "Content-Range": f"bytes {first}-{last}/{file.size}"}
-        return 200, file.size, headers | {"Content-Length": file.size}
+            return 206, bytes(last - first + 1), headers | {"Content-Range": f"bytes {first}-{last}/{file.size}"}
+        if file.packs and "gzip" in asked.get("accept-encoding", ""):
+            return 200, _gzipped(file.size), headers | {"Content-Encoding": "gzip"}
+        return file.status, bytes(file.size), headers
 
-    async def _send(self, writer, size):
-        if self.rate is None or size == 0:
-            writer.write(bytes(size))
+    async def _send(self, writer, body):
+        if self.rate is None or not body:
+            writer.write(body)
             return
         self._divide()  # the time so far belongs to the earlier transfers
-        transfer = _Transfer(writer, size, asyncio.Event())
+        transfer = _Transfer(writer, len(body), asyncio.Event())
         self._transfers.append(transfer)
         await transfer.done.wait()
 

@@ -2,6 +2,7 @@
 
 import re
 import socket
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -16,6 +17,11 @@ from tests.real_servers.traffic import ETAG, File, Request, Traffic
 
 class NoCache:
     """Lets the client speak to the origin."""
+
+    now = staticmethod(time.time)
+
+    def step_to(self, seconds):
+        pass
 
     @contextmanager
     def running(self, origin, seconds):
@@ -48,6 +54,7 @@ def test_traffic_follows_from_its_seed():
 def test_the_log_format_is_the_recommended_one(name):
     page = (Path(__file__).parents[2] / "docs/formats.md").read_text("utf-8")
     assert f"'{SERVERS[name].log_format}'" in re.sub(r"'\n +'", "", page)
+    assert SERVERS[name].cookie_rule in page
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 import functools
 import gzip
+import re
 
 import pytest
 
@@ -11,7 +12,10 @@ from tests.real_servers.servers import SERVERS
 
 pytestmark = [pytest.mark.slow, pytest.mark.outside]
 
-each_traffic = pytest.mark.parametrize("kind", ["mixed", "videos"])
+KINDS = ("ordinary", "media", "sliced", "videos")
+each_traffic = pytest.mark.parametrize(
+    ("kind", "name"), [(kind, name) for kind in KINDS for name in trials.TRIALS[kind].settings], indirect=["name"]
+)
 
 
 @functools.cache
@@ -27,9 +31,10 @@ def real_and_predicted(kind, name):
 
 @each_traffic
 def test_the_server_answers_every_request(kind, name):
+    """But for the rare video that Varnish gives up on, as it would evict more than `nuke_limit` pages."""
     requests = runs(kind)[name].requests
-    assert requests["status"].isin([200, 206, 304]).all()
-    assert (requests["seconds"] < float("inf")).all()
+    failed = ~requests["status"].isin([200, 206, 304, 301, 404]) | (requests["seconds"] == float("inf"))
+    assert failed.sum() <= (5 if (kind, name) == ("media", "varnish") else 0)
 
 
 @each_traffic
@@ -48,7 +53,7 @@ def test_hit_ratio(kind, name):
 @each_traffic
 def test_origin_bytes(kind, name):
     real, predicted = real_and_predicted(kind, name)
-    assert predicted["origin_bytes"] == pytest.approx(real["origin_bytes"], rel=0.1)
+    assert predicted["origin_bytes"] == pytest.approx(real["origin_bytes"], rel=0.05)
 
 
 @each_traffic
@@ -59,8 +64,35 @@ def test_agreement(kind, name):
 
 @each_traffic
 def test_estimated_storage(kind, name):
+    """`inactive` may keep a cache from filling, and then the estimate is only a lower limit."""
     _, predicted = real_and_predicted(kind, name)
-    assert predicted["storage"] == pytest.approx(trials.TRIALS[kind].storage, rel=0.15)
+    share = predicted["storage"] / trials.TRIALS[kind].storage
+    assert share < 1.15 and (share > 0.85 or predicted["at_least"])
+
+
+def test_the_recommended_format_lacks_nothing_and_holds_no_cookie(name):
+    run, (_, predicted) = runs("ordinary")[name], real_and_predicted("ordinary", name)
+    assert 'set_cookie="1"' in run.log and "secret" not in run.log
+    assert [note for note in predicted["settings"] if note.caution] == []
+    others = 1 - run.requests["status"].isin([200, 206, 304]).mean()
+    assert f"{others:.1%} of the requests got other answers" in str(predicted["settings"])
+
+
+def test_the_earlier_format_still_reads_and_is_said_to_lack_vary_and_expires(name):
+    log = re.sub(" expires=.*", "", runs("ordinary")[name].log)
+    said = str([note for note in trials.predicted(trials.TRIALS["ordinary"], name, log)["settings"] if note.caution])
+    assert "has no Vary" in said and "has no Expires" in said
+
+
+@pytest.mark.parametrize("name", ["nginx"], indirect=True)
+@pytest.mark.parametrize(
+    ("kind", "shown"), [("ordinary", "inactive=1h proxy_cache_valid=10m"), ("sliced", "inactive=1h slice=1m")]
+)
+def test_the_log_shows_the_settings_that_were_not_given(kind, shown, name):
+    real, _ = real_and_predicted(kind, name)
+    predicted = trials.predicted(trials.TRIALS[kind]._replace(settings={name: {}}), name, runs(kind)[name].log)
+    assert f"{shown} came from the log" in str(predicted["settings"])
+    assert predicted["origin_bytes"] == pytest.approx(real["origin_bytes"], rel=0.05)
 
 
 def test_share_in_time(name):
@@ -75,4 +107,4 @@ def test_the_log_that_a_notebook_reads():
     real, log = facts["second_half"], gzip.decompress(path.read_bytes()).decode()
     predicted = trials.predicted(trials.TRIALS["mixed"], "nginx", log)
     assert predicted["hit_ratio"] == pytest.approx(real["hit_ratio"], abs=0.015)
-    assert predicted["origin_bytes"] == pytest.approx(real["origin_bytes"], rel=0.1)
+    assert predicted["origin_bytes"] == pytest.approx(real["origin_bytes"], rel=0.05)

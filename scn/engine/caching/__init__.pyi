@@ -11,7 +11,7 @@ from ._learner import check_scores as check_scores
 from ._learner import choose as choose
 from ._least_delay import expected_delay as expected_delay
 from ._least_delay import optimal_caching as optimal_caching
-from ._online._min_uses import MinUses as MinUses
+from ._online._servers import ServerLru as ServerLru
 from ._parent import Parent as Parent
 from ._parent import past_hits as past_hits
 from ._parent import through_tiers as through_tiers
@@ -30,6 +30,9 @@ from ._resolve import learns as learns
 from ._resolve import named as named
 from ._resolve import resolve as resolve
 from ._resolve import with_options as with_options
+from ._store import HIT as HIT
+from ._store import PASSED as PASSED
+from ._store import Trace as Trace
 from ._table import POLICIES as POLICIES
 from ._table import Entry as Entry
 from ._table import label_of as label_of

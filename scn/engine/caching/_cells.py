@@ -42,8 +42,9 @@ def run_online(name: str, policy: Online, trial: Trial, networks: list[Network])
         rng = trial.policy_rng()
         replays = []
         for cell, storage in zip(cells, network.storage, strict=True):
+            has_neighbours = network.neighbours is not None
             trace = Trace(
-                cell.file, len(cell.in_catalog), cell.size, storage, cell.time, rng, network.neighbours is not None
+                cell.file, len(cell.in_catalog), cell.size, storage, cell.time, rng, has_neighbours, cell.place
             )
             try:
                 replays.append(policy._run(trace, cell.in_catalog))

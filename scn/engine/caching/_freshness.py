@@ -1,7 +1,7 @@
 """Whether a copy is fresh. An HTTP cache may hold a file and still have to ask the origin about it, or fetch it again.
 
 This comes after the policy, so it applies to every policy alike. A copy that is gone keeps its room until the policy
-evicts it, and the next request for it fetches it into that room.
+drops it, and the next request for it fetches it into that room.
 """
 
 from typing import NamedTuple

@@ -127,6 +127,7 @@ class Trace(NamedTuple):
     time: Floats | Ints | None  # None where time counts requests
     rng: np.random.Generator
     notes_evictions: bool = False
+    place: Ints | None = None  # of each request among those of all cells, where each goes to one cell
 
     @property
     def limit(self) -> float:

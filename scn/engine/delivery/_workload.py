@@ -88,10 +88,10 @@ class Workload:
         sharing: str,
         source: str,
         startup: int = 0,
-        parts: tuple[Floats, Floats] | None = None,
+        parts: tuple[Floats, Floats, Floats] | None = None,
         fetches_apart: bool = False,
     ) -> None:
-        """Requests may be for `parts` of files: how much each is sent, and how far into its file that reaches.
+        """Requests may be for `parts` of files: how much each is sent, how far into its file, and at what bitrate.
 
         If `fetches_apart`, a request does not wait for a copy that is on its way, but fetches the file again.
         """
@@ -101,8 +101,11 @@ class Workload:
         self.requests = requests
         self.sharing = sharing
         self.source = source
-        size, self._reach = parts or 2 * (catalog.size[requests.file],)
-        self.demand = Demand.of(requests.time, size, catalog.bitrate[requests.file], startup)
+        if parts is None:
+            whole = catalog.size[requests.file]
+            parts = whole, whole, catalog.bitrate[requests.file]
+        size, self._reach, bitrate = parts
+        self.demand = Demand.of(requests.time, size, bitrate, startup)
         self._fetches_apart = fetches_apart
         self._lay_out(network)
 
@@ -201,7 +204,8 @@ class Workload:
         if not n:
             return self.serve(copies, ends)
         requests = Requests(backlog["time"], backlog["user"], np.zeros(n, np.int64)).followed_by(self.requests)
-        parts = np.append(backlog["volume"], self.demand.size), np.append(backlog["volume"], self._reach)
+        bitrate = np.append(np.full(n, self.catalog.bitrate[0]), self.demand.bitrate)
+        parts = np.append(backlog["volume"], self.demand.size), np.append(backlog["volume"], self._reach), bitrate
         options = self.sharing, self.source, self.demand.startup, parts, self._fetches_apart
         offered = np.pad(copies.offered, ((n, 0), (0, 0)), constant_values=NO_COPY)
         sources = copies.sources and copies.sources.after(n)

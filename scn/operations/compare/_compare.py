@@ -1,12 +1,13 @@
 """Comparing policies on a request log: learn from its earlier part, and score the later."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scn._support import as_list
+from scn._support import Bools, as_list
 from scn.engine.caching import POLICIES, by_name, entry_of
 from scn.engine.experiments import check_jobs
 from scn.operations.compare._advice import Advice, Candidate, advise, standings
@@ -14,12 +15,11 @@ from scn.operations.compare._comparison import Comparison
 from scn.operations.compare._nearby import Nearby
 from scn.operations.compare._sentences import Findings, cautions, name_of, remarks, three_sentences
 from scn.operations.compare._sizing import backhaul_peaks, storage_curve
-from scn.operations.compare._tuning import Tuning, tune
+from scn.operations.compare._tuning import tune
 from scn.operations.log import load_curve, popularity_curve
 from scn.operations.options import OPTIONS, LogOptions, listing_options
 from scn.operations.study import (
     LOG_RATIOS,
-    Check,
     LogModel,
     Run,
     Runner,
@@ -101,8 +101,9 @@ def compare(
     cached = [name for name in chosen if name in ("lru", leader) and name != "none"]
     peaks, traffic = backhaul_peaks(model, {name: at_middle[name] for name in cached}, storage)
 
-    checked = check(model)
-    tuning = _tuning(model, checked, storage, storage_ratios)
+    given, today = _given_storage(model, storage_ratios), model.today or model
+    checked = check(today, today.split, given, partial(_lru_hits, today) if today.fetches_apart else None)
+    tuning = tune(model, checked, given, storage)
     settings = [*describe_check(checked), *cautions(found, model), *describe_model(model)]
     settings += describe_storage(model, storage_ratios)
     settings += describe_saturation(model, {name: at_middle[name].row for name in shown if name != "none"})
@@ -114,7 +115,7 @@ def compare(
         popularity_curve(model.log),
         load_curve(model.log, model.split),
         tuple(settings),
-        three_sentences(found, model, tuning),
+        three_sentences(found, model, tuning, checked),
         by_cell,
         ranking,
         checked,
@@ -143,13 +144,22 @@ def _findings(
     return Findings(advice, amounts, middle, doubt, worth, ceiling, bool(foresees), run.cells)
 
 
-def _tuning(model: LogModel, checked: Check | None, studied: float, given: list[Any]) -> Tuning | None:
-    """For the one storage that was `given`; or else what the server seems to have; or else the one `studied`."""
-    trusted = checked if checked and not checked.cause else None
-    storage = trusted.storage if trusted else studied
-    if len(given) == 1:  # as it was given, though it may be more than this log's files take
-        storage = quantity("storage", given[0], "bytes", zero=True) if isinstance(given[0], str) else studied
-    return tune(model, storage, trusted.storage if trusted and not trusted.at_least else None) if storage else None
+def _given_storage(model: LogModel, storage: list[Any]) -> list[float]:
+    """The bytes that the user may have in a server, even if this log's files take less. Several ratios only explore."""
+    if not model.rules:
+        return []
+    amounts = [quantity("storage", text, "bytes", zero=True) for text in storage if isinstance(text, str)]
+    if len(storage) == 1 and not amounts:
+        amounts = [storage[0] * model.trial.catalog.volume]
+    return [amount for amount in amounts if amount]
+
+
+def _lru_hits(model: LogModel, storage: float) -> Bools:
+    """As `results` counts them."""
+    networks = model.networks([min(storage / model.trial.catalog.volume, 1)])
+    (placed,) = model.case("lru", "lru").place(networks)
+    outcome = model.workload.serve(placed.held)
+    return outcome.hit | outcome.delayed
 
 
 def _by_cell(runs: Runs) -> pd.DataFrame:

@@ -74,9 +74,9 @@ class Comparison:
         "excluded" for saving no backhaul. One policy is `advised`, and each has its `gap` in satisfaction from that
         one, its `hit_ratio`, and the `label` that tables and figures give it.
     check
-        Where the log has the server's own verdicts, how well the model reproduces them: the `agreement`, the `storage`
-        that agrees best, `hit_ratio` and `byte_hit_ratio` beside `server_hit_ratio` and `server_byte_hit_ratio`, and
-        if agreement is poor its likely `cause`. Otherwise None.
+        Where the log has the server's own verdicts, how well the model reproduces them: the `agreement`, `hit_ratio`
+        and `byte_hit_ratio` beside `server_hit_ratio` and `server_byte_hit_ratio`, and if agreement is poor its likely
+        `cause`. They are for the server's storage as `given`, or else for the `storage` that agrees best.
     by_storage
         LRU's `hit_ratio` and `byte_hit_ratio`, as a server counts them, against the `storage_gb` of each cell. The
         last row has the most that any storage could give. `knee` and `byte_knee` mark where each curve bends.
@@ -134,8 +134,8 @@ def comparison_answer(comparison: Comparison, facts: Sequence[Note] = ()) -> Ans
 
 
 def _sections(comparison: Comparison) -> Iterator[Section]:
-    if comparison.tuning:
-        yield Section("The lines to paste", code=list(comparison.tuning.configuration.values()))
+    if comparison.tuning and (lines := comparison.tuning.lines):
+        yield Section("The lines to paste", code=lines)
     yield Section("How much storage?", [_storage_summary(comparison)], ["storage"], [_curve_table(comparison)])
     yield Section("How much backhaul?", figures=["backhaul"], tables=[_peaks_table(comparison)])
     if comparison.results[["neighbour_hit_ratio", "parent_hit_ratio"]].any(axis=None):
@@ -301,8 +301,6 @@ def _tuning_table(tuning: Tuning) -> Table:
         "Kept": ["", *("yes" if kept else "no" for kept in steps["kept"][1:])],
     }
     note = "Each was tried together with those kept above it, with no neighbours and no parent."
-    if (steps["setting"] == "storage").any():
-        note += " The storage is the one that was studied, whether it gains or not."
     return Table.of_columns(f"What the settings of {tuning.server} would gain", columns, note)
 
 

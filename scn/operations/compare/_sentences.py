@@ -8,7 +8,7 @@ import pandas as pd
 from scn.engine.caching import label_of
 from scn.operations.compare._advice import Advice, Candidate, Doubt
 from scn.operations.compare._tuning import Tuning
-from scn.operations.study import LogModel, describe_basis, paired_lead
+from scn.operations.study import Check, LogModel, describe_basis, paired_lead
 from scn.operations.wording import Note, show_bits, show_change, show_interval, show_storage
 from scn.readers.tables import quoted, show_bytes
 
@@ -36,10 +36,13 @@ def name_of(candidate: Candidate, model: LogModel) -> str:
     return "Parent only" if is_none else label_of(candidate.name)
 
 
-def three_sentences(found: Findings, model: LogModel, tuning: Tuning | None) -> str:
+def three_sentences(found: Findings, model: LogModel, tuning: Tuning | None, checked: Check | None) -> str:
     if tuning:
         storage = f"{show_bytes(tuning.storage)} of storage" + f" in each of {model.cells} cells" * (model.cells > 1)
         basis = f"This assumes {storage}, the settings that you gave, and files that never change."
+        if checked and checked.cause:
+            ratios = f"{checked.hit_ratio:.1%} of requests hit in it, and {checked.server_hit_ratio:.1%} in the log"
+            return f"Change nothing in {tuning.server} yet. The model does not fit your server: {ratios}. {basis}"
         return f"{_of_settings(tuning)} {basis}"
     storage = " to ".join(dict.fromkeys(show_bytes(end(found.amounts)) for end in (min, max)))
     storage += f" in each of {model.cells:,} cells" if model.cells > 1 else " of storage"

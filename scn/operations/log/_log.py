@@ -15,7 +15,8 @@ from scn.operations.wording import Note, show_time
 from scn.readers.tables import plural, printable, quoted, show_bytes
 
 _WITHOUT = {"time": "rows are one second apart", "user": "there is one user", "size": "sizes are unknown"}
-_HTTP = ("status", "sent", "range_start", "cache_control", "set_cookie", "verdict")
+_HEADERS = ("cache_control", "set_cookie", "expires", "vary", "accept_encoding", "slice_range")
+_HTTP = ("status", "sent", "range_start", "verdict", "duration", *_HEADERS)
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,9 @@ class Log:
     cell: Ints | None  # likewise, where the log names the cell that served each request
     cells: pd.Index | None
     server_hit: Floats | None  # the server's own verdict: 1, 0, or NaN where it gave neither
-    http: pd.DataFrame  # those of the `_HTTP` columns that it has
+    http: pd.DataFrame  # those of the `_HTTP` columns that it has, but with `expires_in` seconds for `expires`
     attrs: Mapping[Any, Any]  # how it was read
+    encodings: pd.Categorical | None = None  # where files are variants of URLs, the Accept-Encoding that each is for
 
     def __len__(self) -> int:
         return len(self.time)
@@ -64,15 +66,30 @@ class Log:
         cell, cells = _by_name("log.cell", log["cell"].iloc[order]) if "cell" in log else (None, None)
         verdicts = _verdicts(log["server_hit"])[order] if "server_hit" in log else None
         http = pd.DataFrame({name: _http_column(log[name])[order] for name in _HTTP if name in log})
+        if "expires" in http:
+            http["expires_in"] = _expires_in(http, time[order], file[order], verdicts)
+            del http["expires"]
         return cls(time[order], user[order], users, file[order], files, size, cell, cells, verdicts, http, log.attrs)
 
 
 def _http_column(column: pd.Series) -> Any:
-    if column.name in ("sent", "range_start"):
+    if column.name in ("sent", "range_start", "expires"):
         values = floats(f"log.{column.name}", column)
         require(f"log.{column.name}", values, ~(values < 0) & ~np.isinf(values), "zero or more, or missing")
         return values
+    if column.name == "duration":
+        return floats("log.duration", column).astype(np.float32)
     return column.fillna(False).to_numpy(bool) if column.name == "set_cookie" else column.array
+
+
+def _expires_in(http: pd.DataFrame, time: Floats, file: Ints, verdicts: Floats | None) -> Floats:
+    """A stored copy keeps its Expires, even if revalidated. So that counts from when it was fetched, or first seen."""
+    expires = http["expires"]
+    fetches = ~pd.MultiIndex.from_arrays([file, expires]).duplicated()
+    if verdicts is not None:
+        fetches = fetches | ((verdicts == 0) & (http.get("verdict", "") != "REVALIDATED"))
+    fetched_at = pd.Series(np.floor(time)).where(fetches).groupby([file, expires]).ffill()
+    return np.maximum(expires - fetched_at, 0).to_numpy()
 
 
 def _verdicts(column: pd.Series) -> Floats:

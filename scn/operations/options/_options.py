@@ -47,7 +47,9 @@ class LogOptions:
         None, "RATE", "The backhaul of all cells together, such as 20Mbit/s (default: the log's mean demand)"
     )
     wireless: Amount | None = _option(
-        None, "RATE", "The wireless capacity of all cells together (default: 8 times the demand, as in Table I)"
+        None,
+        "RATE",
+        "The wireless capacity of all cells together (default: 8 times the demand; no limit with `server`)",
     )
     bitrate: Amount | None = _option(
         None, "RATE", "What one request needs so as not to stall (default: 1/4 of the demand, as in Table I)"

@@ -23,7 +23,7 @@ from scn.operations.wording import (
     show_mbit,
     show_share,
 )
-from scn.readers.tables import plural, printable
+from scn.readers.tables import plural, printable, quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Plan:
     ----------
     frontier
         A row for each `storage_ratio`. `storage_gb` is that of all cells together, and `cell_storage_gb` what to buy
-        for each. `least`, with the 95% interval `least_low` to `least_high`, is the total backhaul in Mbit/s at which
+        for each. `least`, with the 95% interval `least_low` to `least_high`, is the shared backhaul in Mbit/s at which
         satisfaction reaches the target, and `to_fill` the least that can fill the caches. `backhaul` is the amount to
         provide, and `satisfaction`, with its interval, was measured there. Where the target is out of reach the
         backhauls are missing, and `bottleneck` says why. With prices there is a `cost`. On a log, `backhaul_lru` is
@@ -49,7 +49,9 @@ class Plan:
     popularity, load
         The log's profile, as in a `Comparison`. For a scenario they are empty.
     cells
-        A row for each `cell`, with its `share` of the backhaul.
+        A row for each `cell`, with its `share` of the shared backhaul. On a log, `backhaul` is the Mbit/s that it
+        needs on a link of its own, with the advised storage, and `satisfaction` what that gives it. Where the cells
+        have or need different wireless capacities, `wireless` is in Mbit/s too.
     policy
         The name of the policy that was planned for.
 
@@ -78,19 +80,30 @@ class Plan:
         return as_html(plan_answer(self))
 
 
-def three_sentences(policy: str, frontier: pd.DataFrame, shares: Floats, model: LogModel | None) -> str:
-    row, least = _advised(frontier), _reached(frontier).iloc[0]
-    backhaul = f"{show_mbit(row['backhaul'])} of backhaul"
-    if len(shares) > 1:
-        backhaul += f" in all ({_each_cells_backhaul(row['backhaul'], shares)} for each cell)"
-    gain = f"Under {label_of(policy)} that satisfies {row['satisfaction']:.1%} of requests"
+def three_sentences(policy: str, frontier: pd.DataFrame, cells: pd.DataFrame, model: LogModel | None) -> str:
+    row, least, shares = _advised(frontier), _reached(frontier).iloc[0], cells["share"].to_numpy()
+    backhaul, subject = f"{show_mbit(row['backhaul'])} of {'shared ' * (len(cells) > 1)}backhaul", "that"
+    if len(cells) > 1 and "backhaul" in cells:
+        each = _interval(show_mbit(cells["backhaul"].min()), show_mbit(cells["backhaul"].max()))
+        backhaul, subject = f"a link of {each} for each cell, or {backhaul}", "the shared one"
+    gain = f"Under {label_of(policy)} {subject} satisfies {row['satisfaction']:.1%} of requests"
     if row.name != least.name:
         gain += f", on {show_change(row['backhaul'], least['backhaul'])} backhaul than with {_storage(least, shares)}"
     if "cost" in row:
         gain += f", and is cheapest, at {show_cost(row['cost'])}"
-    cells = plural(len(shares), "cell")
-    basis = describe_basis(model, cells, ["bitrate", "wireless"]) if model else f"This assumes the scenario's {cells}."
+    counted = plural(len(cells), "cell")
+    basis = (
+        describe_basis(model, counted, ["bitrate", "wireless"]) if model else f"This assumes the scenario's {counted}."
+    )
     return f"Buy {_storage(row, shares)}, and {backhaul}. {gain}. {basis}"
+
+
+def describe_links(cells: pd.DataFrame, target: float) -> Iterator[Note]:
+    if "satisfaction" in cells and len(short := cells[cells["satisfaction"] < target]):
+        worst = short.loc[short["satisfaction"].idxmin()]
+        text = f"on links of their own, no backhaul brings {len(short):,} of the cells to the target"
+        reason = "Their wireless capacity, a latency or a link beyond the backhaul holds them back"
+        yield Note("cells", f"{text}: {quoted(worst['cell'])} stops at {worst['satisfaction']:.1%}. {reason}", True)
 
 
 def remarks(frontier: pd.DataFrame, shares: Floats) -> Iterator[str]:
@@ -123,7 +136,8 @@ def plan_answer(plan: Plan, facts: Sequence[Note] = ()) -> Answer:
     if "advised" in plan.frontier:  # one that was put together by hand has only its words
         table = _purchases_table(plan)
         sections = [Section("Against storage", figures=["frontier"], tables=[_estimates_table(plan)])]
-        sections += [Section("The cells", tables=[_cells_table(plan)])] if len(plan.cells) > 1 else []
+        if len(plan.cells) > 1 and "backhaul" in plan.cells:
+            sections.insert(0, Section("The cells", tables=[_cells_table(plan)]))
     return arrange(plan.advice, plan.settings, plan.remarks, table, sections, facts)
 
 
@@ -159,19 +173,18 @@ def _by_storage(plan: Plan, title: str, columns: dict[str, list[str]], note: str
 
 
 def _purchases_table(plan: Plan) -> Table:
-    frontier, shares = plan.frontier, plan.cells["share"].to_numpy()
+    frontier = plan.frontier
     columns = {"Parent": in_words(frontier["parent_gb"], show_gb)} if "parent_gb" in frontier else {}
-    columns["Backhaul, in all" if len(shares) > 1 else "Backhaul"] = in_words(
-        frontier["backhaul"], show_mbit, "out of reach"
-    )
-    if len(shares) > 1:
-        columns["For each cell"] = in_words(frontier["backhaul"], lambda total: _each_cells_backhaul(total, shares))
+    heading = "Shared backhaul" if len(plan.cells) > 1 else "Backhaul"
+    columns[heading] = in_words(frontier["backhaul"], show_mbit, "out of reach")
     if "origin" in frontier:
         columns["From the origin"] = in_words(frontier["origin"], show_mbit)
     columns["Satisfied"] = in_words(frontier["satisfaction"], show_share)
     if "cost" in frontier:
         columns["Cost"] = in_words(frontier["cost"], show_cost)
-    note = "Unless the sharing is by link, the cells are taken to pool their backhaul." * (len(shares) > 1)
+    note = "Satisfied counts requests, not viewings: a viewing of many requests stalls more often."
+    if "cost" in frontier:
+        note += " The prices are per GB in one cell, and per Mbit/s of this backhaul."
     return _by_storage(plan, "What to buy, at each amount of storage", columns, note)
 
 
@@ -182,27 +195,35 @@ def _estimates_table(plan: Plan) -> Table:
     columns["Least, 95% interval"] = [_interval(low, high) for low, high in ends]
     columns |= {f"With {label}": in_words(rates, show_mbit, "out of reach") for label, rates in _rivals(frontier)}
     note = "What another policy would need is an estimate too, and a small difference may be noise."
-    return _by_storage(plan, "The least backhaul in all", columns, note * bool(_rivals(frontier)))
+    return _by_storage(plan, f"The least {'shared ' * (cells > 1)}backhaul", columns, note * bool(_rivals(frontier)))
 
 
 def _cells_table(plan: Plan) -> Table:
-    row, shares = _advised(plan.frontier), plan.cells["share"]
+    cells = plan.cells
     columns = {
-        "Cell": [printable(name) for name in plan.cells["cell"]],
-        "Share of the backhaul": in_words(shares, show_share),
-        "Backhaul": in_words((row["backhaul"] * shares).map(round_up), show_mbit),
+        "Cell": [printable(name) for name in cells["cell"]],
+        "Its own link": in_words(cells["backhaul"], show_mbit),
+        "Satisfied": in_words(cells["satisfaction"], show_share),
     }
-    return Table.of_columns(f"What to buy for each cell, with {_storage(row, shares.to_numpy())}", columns, "")
+    if "wireless" in cells:
+        columns["Wireless"] = in_words(cells["wireless"], show_mbit)
+    note = (
+        f"Together they come to {show_mbit(cells['backhaul'].sum())}. None is below the bitrate. "
+        "A wireless capacity that was assumed is raised where it kept a cell from the target."
+    )
+    title = f"What to buy for each cell, with {_storage(_advised(plan.frontier), cells['share'].to_numpy())}"
+    return Table.of_columns(title, columns, note)
 
 
-def _each_cells_backhaul(total: float, shares: Floats) -> str:
-    low, high = (show_mbit(round_up(total * share)) for share in (shares.min(), shares.max()))
-    return low if low == high else _interval(low, high)
+def links_table(plan: Plan) -> pd.DataFrame:
+    """As `capacities` takes it."""
+    rates = {f"{name} (Mbit/s)": plan.cells[name] for name in ("backhaul", "wireless") if name in plan.cells}
+    return pd.DataFrame({"cell": plan.cells["cell"]} | rates)
 
 
 def _interval(low: str, high: str) -> str:
-    if not low:
-        return ""
+    if not low or low == high:
+        return low
     if not high:  # no backhaul makes the target certain
         return f"{low} or more"
     number, unit = low.split()

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from scn._support import option, progress, require_memory
+from scn._support import progress, require_memory
 from scn.engine.caching import Parent, Placed, Policy, named
 from scn.engine.delivery import Workload
 from scn.engine.experiments import Case, Repetition, Scenario, block_mean, can_send, execute, measure
@@ -23,10 +23,6 @@ from scn.operations.study import Estimate, LogModel, Parents, describe_fill, des
 from scn.operations.wording import DAY, Note, round_up
 
 _PRECISION = 0.005  # relative
-_POOLED_CELLS = (
-    "the cells are taken to pool their backhaul, which is shown divided by the bytes that each is asked for. If each "
-    "has only its own link, they need more: plan with {}, and with {} to divide it unequally"
-)
 _BEYOND_THE_BACKHAUL = {
     "the latency, which stalls misses: allow players a startup time": {"latency": True, "narrow_links": False},
     "the origin link or the side links: add to them": {"latency": False, "narrow_links": True},
@@ -170,8 +166,6 @@ class LogSample(Sample):
         elif not model.hashed and model.cells > 1 and self.sharing != "link":
             asked = np.bincount(model.scored.user, model.workload.demand.size, model.cells)
             self.shares = asked / asked.sum()
-            text = _POOLED_CELLS.format(option("sharing", "link"), option("capacities"))
-            self.settings.append(Note("sharing", text, caution=True))
         self._model, self._case = model, case
         self._rounded: dict[int, Placed] = {}
         top = max(ratios)
@@ -194,14 +188,19 @@ class LogSample(Sample):
     def satisfaction(self, k: int, backhaul: float, attempt: int = 0) -> Estimate:
         return self._satisfaction(self.runs[0].placed[k], backhaul)
 
-    def reaches_as_printed(self, k: int, backhaul: float, target: float) -> bool:
+    def as_printed(self, k: int) -> Placed:
+        """With the k-th storage rounded up, as it is printed."""
         trial = self._model.trial
         ratio = min(round_up(self.cell_storage_gb(k)) * 1e9 / trial.catalog.volume, 1)
         if math.isclose(ratio, self.ratios[k], rel_tol=1e-12):
-            return True
+            return self.runs[0].placed[k]
         if k not in self._rounded:
             (self._rounded[k],) = self._case.place([with_storage_ratio(self._networks[k], trial.catalog, ratio)])
-        return self._satisfaction(self._rounded[k], backhaul).mean >= target
+        return self._rounded[k]
+
+    def reaches_as_printed(self, k: int, backhaul: float, target: float) -> bool:
+        placed = self.as_printed(k)
+        return placed is self.runs[0].placed[k] or self._satisfaction(placed, backhaul).mean >= target
 
     def origin(self, k: int, backhaul: float) -> float:
         """The mean rate that is drawn from the origin."""

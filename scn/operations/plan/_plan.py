@@ -12,9 +12,10 @@ from scn.engine.caching import Policy, by_name, label_of, resolve
 from scn.engine.experiments import Scenario, check_jobs, check_ratios
 from scn.operations.log import Log, load_curve, popularity_curve
 from scn.operations.options import LogOptions
-from scn.operations.plan._answer import Plan, remarks, three_sentences
+from scn.operations.plan._answer import Plan, describe_links, remarks, three_sentences
 from scn.operations.plan._division import check_division, describe_excess, divisions, with_origin
 from scn.operations.plan._frontier import LogSample, Sample, ScenarioSample, frontier_points, rival_needs
+from scn.operations.plan._links import own_links
 from scn.operations.study import (
     LOG_RATIOS,
     LogModel,
@@ -31,11 +32,18 @@ _RIVALS = ("lru", "central")  # unlike a static cache, these can hold a file tha
 _AMOUNTS = ["backhaul", "least", "least_low", "least_high"]
 
 
+class _Unset(str):
+    """The default policy: the paper's, or LRU with a server."""
+
+
+_USUAL = _Unset("propcaching")
+
+
 def plan(
     source: Scenario | pd.DataFrame,
     target: float = 0.95,
     storage_ratios: Iterable[float | str] | float | str | None = None,
-    policy: Any = "propcaching",
+    policy: Any = _USUAL,
     *,
     storage_price: float | None = None,
     backhaul_price: float | None = None,
@@ -56,8 +64,13 @@ def plan(
     ----------
     source
         A `Scenario`, taken to be in Mbit and slots of a second; or a log from `read_requests`.
+    target
+        The share of requests that must play without a stall. A viewing that takes many requests stalls more often.
+    policy
+        By default PropCaching; but with a `server` LRU, which is all that it has.
     storage_price, backhaul_price
-        The price of a GB and of a Mbit/s, in one currency and over one period. Give both or neither.
+        The price of one GB in one cell, and of one Mbit/s of shared backhaul, in one currency and over one period.
+        Give both or neither.
     fill
         "paid" or "free", as in `compare`. By default a scenario's own, and "paid" on a log.
     jobs, client, growth
@@ -82,6 +95,8 @@ def plan(
     if storage_price is not None:
         storage_price, backhaul_price = number("storage_price", storage_price), number("backhaul_price", backhaul_price)
     jobs = check_jobs(jobs)
+    if policy is _USUAL:
+        policy = "propcaching" if options.get("server") is None else "lru"
     chosen = resolve(policy)
     if len(chosen) > 1:
         raise ValueError(f"policy must be one policy, got {len(chosen)}")
@@ -97,13 +112,16 @@ def plan(
         if "backhaul" in options:
             raise ValueError("backhaul is no option of a log's plan: it is the answer")
         options |= {"seed": seed, "growth": growth} | ({} if fill is None else {"fill": fill})
-        model = LogModel(source, LogOptions.of(options, "a log's plan"))
+        model = LogModel(source, LogOptions.of(options, "a log's plan"), seeks_backhaul=True)
         storage_ratios = as_list(LOG_RATIOS if storage_ratios is None else storage_ratios)
         ratios, parents = (
             (model.ratios(storage_ratios), None) if total_storage is None else divisions(model, total_storage)
         )
         require_room(model, by_name(policy), ratios)
         sample = LogSample(model, model.case(name, by_name(policy)[name]), ratios, parents)
+        if model.rules and name != "lru":
+            text = f"{model.rules.server.name} has only LRU, so a plan for {label_of(name)} does not hold for it"
+            sample.settings.append(Note("policy", text, caution=True))
         sample.settings += describe_excess(model, total_storage) if parents else describe_storage(model, storage_ratios)
     else:
         raise TypeError(f"source must be a Scenario, or a log from read_requests; got {type(source).__name__}")
@@ -120,13 +138,20 @@ def plan(
                 frontier[f"backhaul_{rival}"] = rival_needs(model, rival, sorted(sample.ratios), target, jobs, client)
     frontier["advised"] = frontier.index == _choose(frontier)
 
-    checked = check(model) if model else None
-    ignored = describe_ignored(name, (placed.ignored for run in sample.runs for placed in run.placed))
-    settings = (Note("policy", f"policy {label_of(name)}"), *describe_check(checked), *sample.settings, *ignored)
     names = model.cell_names if model else pd.RangeIndex(len(sample.shares)).astype("str")
-    cells = pd.DataFrame({"cell": names, "share": sample.shares})
+    cells, checked = pd.DataFrame({"cell": names, "share": sample.shares}), None
+    if model and isinstance(sample, LogSample):
+        advised = frontier[frontier["advised"]].iloc[0]
+        if model.cells == 1:
+            cells = cells.assign(backhaul=float(advised["backhaul"]), satisfaction=advised["satisfaction"])
+        else:
+            cells = cells.join(own_links(model, sample, sample.ratios.index(advised["storage_ratio"]), target))
+        checked = check(model.today or model, (model.today or model).split)
+    ignored = describe_ignored(name, (placed.ignored for run in sample.runs for placed in run.placed))
+    cautions = (*describe_check(checked), *describe_links(cells, target))
+    settings = (Note("policy", f"policy {label_of(name)}"), *cautions, *sample.settings, *ignored)
     profile = (popularity_curve(model.log), load_curve(model.log, model.split)) if model else (pd.DataFrame(),) * 2
-    advice = three_sentences(name, frontier, sample.shares, model)
+    advice = three_sentences(name, frontier, cells, model)
     said = (*([str(checked)] if checked else []), *remarks(frontier, sample.shares))
     return Plan(frontier, cheapest, settings, advice, profile[0], profile[1], cells, name, said)
 

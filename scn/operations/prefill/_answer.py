@@ -11,6 +11,7 @@ import pandas as pd
 from scn._support import option
 from scn.operations.prefill._backtest import Backtest
 from scn.operations.prefill._lists import Caches
+from scn.operations.study import Check
 from scn.operations.wording import (
     Answer,
     Note,
@@ -55,6 +56,12 @@ class Prefill:
         The rise in the hit ratio and the two ends of its 95% interval; or None if the log is too short.
     settings
         What was given and what was assumed, a line each.
+    worthwhile
+        Whether the verdict is to fetch the lists.
+    headers
+        What to send with each request, so that it warms the variant that most users get.
+    check
+        How well the caches left alone reproduce the server's own verdicts, as in a `Comparison`; or None.
 
     Examples
     --------
@@ -75,9 +82,25 @@ class Prefill:
     nights: pd.DataFrame = field(repr=False)
     gain: tuple[float, float, float] | None
     settings: tuple[str, ...]
+    worthwhile: bool = field(default=False, repr=False)
+    headers: dict[str, str] = field(default_factory=dict, repr=False)
+    check: Check | None = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:
         return as_html(prefill_answer(self))
+
+
+def is_worthwhile(tested: Backtest | None) -> bool:
+    return tested is not None and (_gains_hits(tested) or _moves_bytes(tested))
+
+
+def _gains_hits(tested: Backtest) -> bool:
+    return bool(tested.gain.low > 0 and tested.gain.mean >= _LEAST_GAIN)
+
+
+def _moves_bytes(tested: Backtest) -> bool:
+    moved = tested.relief.mean * tested.nights["requests"].sum() / 2
+    return bool(tested.relief.low > 0 and moved >= _LEAST_RELIEF * tested.totals["backhaul"].iloc[0])
 
 
 def verdict(tested: Backtest | None, window: str, caches: Caches, cold: bool) -> str:
@@ -93,12 +116,10 @@ def verdict(tested: Backtest | None, window: str, caches: Caches, cold: bool) ->
             "The log is too short to tell what prefilling gains, so get a longer one before you trust the lists. "
             f"It takes a night with half a day of requests before it, and half a day after. {basis}"
         )
-    (alone, prefilled), gain = tested.totals.itertuples(), tested.gain
-    requests = tested.nights["requests"].sum() / 2
-    relieves = tested.relief.low > 0 and tested.relief.mean * requests >= _LEAST_RELIEF * alone.backhaul
-    if gain.low > 0 and gain.mean >= _LEAST_GAIN:
+    alone, prefilled = tested.totals.itertuples()
+    if _gains_hits(tested):
         action = f"Prefilling gains, so fetch the lists at {window}."
-    elif relieves:
+    elif _moves_bytes(tested):
         action = f"Prefilling gains no hits, but fetch the lists at {window} to move bytes into those hours."
     else:
         action = "Prefilling gains nothing, so do not use the lists."
@@ -110,12 +131,12 @@ def verdict(tested: Backtest | None, window: str, caches: Caches, cold: bool) ->
 
 
 def prefill_answer(prefill: Prefill, facts: Sequence[Note] = ()) -> Answer:
-    lists = _lists_table(prefill)
+    lists, checked = _lists_table(prefill), [str(prefill.check)] if prefill.check else []
     if prefill.gain is None:
-        return arrange(prefill.verdict, prefill.settings, (), lists, (), facts)
+        return arrange(prefill.verdict, prefill.settings, checked, lists, (), facts)
     remark = f"The hit ratio changes by {show_interval(*prefill.gain)} points, with its 95% interval."
     sections = [Section("The lists", tables=[lists])]
-    return arrange(prefill.verdict, prefill.settings, [remark], _backtest_table(prefill), sections, facts)
+    return arrange(prefill.verdict, prefill.settings, [remark, *checked], _backtest_table(prefill), sections, facts)
 
 
 def _change(before: float, after: float) -> str:

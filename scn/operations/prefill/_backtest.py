@@ -66,7 +66,7 @@ def _latest_nights(chooser: Chooser, starts: Floats) -> list[Night]:
 
 
 class _Timed(NamedTuple):
-    """One list, with the time at which each of its files is asked for."""
+    """One list's requests, and their times."""
 
     night: int
     cell: int
@@ -114,11 +114,17 @@ class _Days:
         return served, by_period
 
     def _timed(self, night: int, cell: int) -> _Timed:
-        """A list is fetched as fast as the link allows; or, if that is not known, evenly over the window."""
+        """A list is fetched as fast as the link allows; or, if that is not known, evenly over the window.
+
+        Best first, it would leave its best files nearest to eviction. So it is then asked for again, in reverse.
+        """
         like, _, pace = self.nights[night].lists[cell]
         size = self.chooser.stream.size[like]
         pace = pace if pace < math.inf else size.sum() / self.length
-        return _Timed(night, cell, like, self.starts[night] + (size.cumsum() - size) / pace, pace)
+        if not len(like):
+            return _Timed(night, cell, like, size, pace)
+        seconds = np.append(size.cumsum() - size, np.full(len(like), size.sum())) / pace
+        return _Timed(night, cell, np.append(like, like[::-1]), self.starts[night] + seconds, pace)
 
     def _serve(self, like: Ints, time: Floats, cell: Ints) -> tuple[Served, Floats]:
         """With one more request `like` each of these. Returns what the users find, and what each of those draws."""
@@ -132,6 +138,8 @@ class _Days:
         for turn in np.unique(cell % turns):
             own = order[cell[order] % turns == turn]
             merged = stream.take(request[own])._replace(time=time[own], cell=cell[own])
+            is_listed = own >= len(users)  # a list asks for the whole file, where a user may have asked for a range
+            merged.sent[is_listed] = merged.reach[is_listed] = merged.size[is_listed]
             served.hit[own], served.fetched[own] = OwnCache(merged, caches.server).serve(caches.storage)
         return served.take(slice(len(users) - len(self.night), len(users))), served.fetched[len(users) :]
 

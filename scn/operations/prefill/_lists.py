@@ -69,8 +69,9 @@ class Window(NamedTuple):
 
 def zone_of(log: Log, timezone: str | None) -> datetime.tzinfo:
     """The one that is given, or else the one that the log's times are written in."""
-    if timezone is not None:
-        return given_zone(timezone)
+    name = log.attrs.get("timezone") if timezone is None else timezone
+    if name is not None:
+        return given_zone(name)
     return datetime.timezone(datetime.timedelta(seconds=log.attrs.get("utc_offset", 0)))
 
 
@@ -181,8 +182,8 @@ class Chooser:
         self.inactive = caches.server.inactive if caches.server else math.inf
         self.since_opening = window.since_opening(self.stream.time) if window else None
         self._minute = None if self.since_opening is None else (self.since_opening // 60).astype(np.int16)
-        self._uses = np.flatnonzero(cache.cacheable)
-        self._renewals = np.flatnonzero(cache.cacheable & ~self.alone.hit)
+        self._uses = np.flatnonzero(self.stream.lifetime > 0)
+        self._renewals = np.flatnonzero((self.stream.lifetime > 0) & ~self.alone.hit)
 
     def night(self, start: float, past: int) -> Night:
         """From the `past` requests."""

@@ -2,30 +2,23 @@
 
 import math
 import os
-import re
 from collections.abc import Iterator
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
 
-from scn._support import Bools, Floats, Ints, option, require_memory
+from scn._support import Floats, option, require_memory
 from scn.operations.log import Log
 from scn.operations.options import LogOptions
-from scn.operations.prefill._answer import Prefill, verdict
+from scn.operations.prefill._answer import Prefill, is_worthwhile, verdict
 from scn.operations.prefill._backtest import backtest
+from scn.operations.prefill._lines import Lines
 from scn.operations.prefill._lists import Caches, Chooser, Night, Window, covers_a_day, has_clock, quietest, zone_of
 from scn.operations.servers import ANY_SERVER, Server
-from scn.operations.study import LogCaches, describe_rules, describe_sizes
+from scn.operations.study import LogCaches, check, describe_check, describe_rules, describe_sizes
 from scn.operations.wording import DAY, Note, quantity, show_bits, show_time
 from scn.readers.tables import plural, show_bytes
-
-_URL = r"/|(?i:https?)://[^/?#\s]"
-_HOST_AND_PATH = r"[A-Za-z0-9][A-Za-z0-9._-]*/"
-_LEGAL_IN_URLS = "%/:?#[]@!$&'()*+,;="  # to encode any of these would change the key of the cache
-_LOGGED_BYTE = re.compile(r"\\x([0-9A-Fa-f]{2})")  # as nginx and Apache write one that is not ASCII
-_UNSAFE_IN_IDS = re.compile(r"^[-\s]|[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def prefill(
@@ -63,7 +56,7 @@ def prefill(
     cells
         The number of cells into which users are hashed. By default the log's own, or else one.
     timezone
-        Of the window, such as "Europe/Paris". By default that in which the log's times are written, or else UTC.
+        Of the window, such as "Europe/Paris". By default that in which the log's times were read, or else UTC.
 
     Examples
     --------
@@ -80,7 +73,7 @@ def prefill(
     cells = 1 if cells is None and requests.cells is None else cells
     options: dict[str, Any] = {"cells": cells, "backhaul": backhaul, "file_size": file_size, "capacities": capacities}
     model = LogCaches(requests, LogOptions(server=_rules(server, requests), **options))
-    cache, lines = model.own_cache(), Lines(requests)
+    cache, lines = model.own_cache(), Lines(model.log)
     caches = _caches(model, quantity("storage", storage, "bytes"), lines)
 
     hours, zone = None, zone_of(requests, timezone)
@@ -92,7 +85,7 @@ def prefill(
     tonight = chooser.night(hours.openings(last - DAY, last)[-1] if hours else last, len(requests))
     tested = backtest(chooser, hours) if hours and has_clock(requests) else None
 
-    urls = lines.of([requests.file[one.like] for one in tonight.lists])
+    urls = lines.of([model.log.file[one.like] for one in tonight.lists])
     files = pd.DataFrame(
         {
             "cell": model.cell_names.repeat([len(own) for own in urls]),
@@ -101,7 +94,9 @@ def prefill(
             "requests": np.concatenate([one.rate for one in tonight.lists]),
         }
     )
-    settings = [*_describe_caches(model, caches, cold), *_describe_window(chooser, is_given=window is not None)]
+    checked = check(model, len(requests) // 2, [caches.storage], estimates=False)
+    settings = describe_check(checked)
+    settings += [*_describe_caches(model, caches, cold), *_describe_window(chooser, is_given=window is not None)]
     settings += _describe_lists(model, tonight, lines)
     if files.empty:
         text = "there is nothing to fetch: no file fits the storage and the window, and would last until it is wanted"
@@ -118,33 +113,10 @@ def prefill(
         tested.nights if tested else pd.DataFrame(),
         tested.gain if tested else None,
         tuple(settings),
+        is_worthwhile(tested),
+        {"Accept-Encoding": lines.encoding} if lines.encoding else {},
+        checked,
     )
-
-
-class Lines:
-    def __init__(self, log: Log) -> None:
-        self.files = log.files
-        has_hosts = any("host" in source["columns"] for source in log.attrs.get("sources", ()))
-        is_url = np.asarray(log.files.str.match(f"(?:{_URL})"))
-        self.lacks_scheme = ~is_url & has_hosts & np.asarray(log.files.str.match(_HOST_AND_PATH))
-        is_url = is_url | self.lacks_scheme
-        self.are_urls = bool(is_url[log.file].mean() > 0.5)
-        # Among URLs, anything else is a probe or a mistake.
-        self.listable: Bools = is_url if self.are_urls else np.asarray(log.files != "")
-
-    def of(self, lists: list[Ints]) -> list[list[str]]:
-        """Many cells list the same files, so each line is made once."""
-        listed, lines = np.unique(np.concatenate(lists)), np.empty(len(self.files), object)
-        lines[listed] = self._lines(listed)
-        return [lines[files].tolist() for files in lists]
-
-    def _lines(self, files: Ints) -> list[str]:
-        ids = self.files[files].tolist()
-        if not self.are_urls:
-            return [_UNSAFE_IN_IDS.sub(_encoded, text) for text in ids]
-        return [
-            _url("http://" * bare + text) for text, bare in zip(ids, self.lacks_scheme[files].tolist(), strict=True)
-        ]
 
 
 def check_prefill(storage: Any, window: Any, backhaul: Any, server: Any) -> None:
@@ -214,9 +186,13 @@ def _describe_lists(model: LogCaches, tonight: Night, lines: Lines) -> Iterator[
     reasons = {
         "that cannot be cached": tonight.uncacheable,
         "that would most likely expire, or be dropped as inactive, before anyone asks": tonight.short_lived,
-        "whose id is no URL or path": int((~lines.listable).sum()),
+        "whose id is no URL or path": int((~lines.is_named).sum()),
+        "whose URL has characters that curl would not send as they are": int(lines.is_odd.sum()),
+        "that a client with another Accept-Encoding gets": int(lines.is_other_variant.sum()),
     }
     yield from (Note("lists", f"left out {plural(n, 'file')} {reason}") for reason, n in reasons.items() if n)
+    if lines.encoding:
+        yield Note("lists", f"the lists must be fetched with Accept-Encoding: {lines.encoding}, as most users send it")
     if full := sum(one.pace == 0 for one in tonight.lists):
         text = f"in {plural(full, 'cell')} the users' own misses fill the backhaul even in the window"
         yield Note("backhaul", f"{text}, so nothing can be fetched there", caution=True)
@@ -227,11 +203,3 @@ def _describe_lists(model: LogCaches, tonight: Night, lines: Lines) -> Iterator[
         yield Note("lists", "the log's ids are not URLs or paths, so the lists hold ids", caution=True)
     elif lines.lacks_scheme.any():
         yield Note("lists", "the log does not say whether its sites use http or https, so the lists say http")
-
-
-def _url(text: str) -> str:
-    return quote(_LOGGED_BYTE.sub(r"%\1", text), _LEGAL_IN_URLS, errors="replace")
-
-
-def _encoded(found: re.Match[str]) -> str:
-    return "".join(f"%{byte:02X}" for byte in found[0].encode(errors="replace"))

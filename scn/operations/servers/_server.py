@@ -7,17 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scn._support import Floats, choice, instance
-from scn.engine.caching import MinUses
 
-# The settings that are modelled. The last two give the room that a file takes. The defaults are the servers' own, but
-# for nginx's two switches, which whoever runs a cache for its backhaul turns on.
+# The settings that are modelled. The last two give the room that a file takes. The defaults are the servers' own.
 DEFAULTS: dict[str, dict[str, str | None]] = {
     "nginx": {
         "inactive": "10m",
         "proxy_cache_valid": None,
-        "proxy_cache_revalidate": "on",
-        "proxy_cache_lock": "on",
+        "proxy_cache_revalidate": "off",
+        "proxy_cache_lock": "off",
         "proxy_cache_min_uses": "1",
+        "slice": "0",
         "overhead": "600",
         "block": "4k",
     },
@@ -32,10 +31,19 @@ _DIRECTIVE = re.compile(r"""\s*([\w!#$%&'*+.^`|~-]+)(?:\s*=\s*("[^"]*"|[^\s,;"]*
 _NEVER_STORED = {"no-store", "private", "no-cache"}
 
 
+class Lifetime(NamedTuple):
+    """What a Cache-Control header means to a server."""
+
+    seconds: float  # 0 if the response is not stored, and NaN if the header is malformed
+    grace: float
+    is_default: bool = False  # the header gives none, so Expires counts, or else the server's own
+
+
 class Server(NamedTuple):
     name: str
     settings: dict[str, str | None]  # every one, as text
     given: frozenset[str]
+    shown: frozenset[str] = frozenset()  # not given, but read from what the server logged
 
     @classmethod
     def of(cls, text: Any) -> "Server":
@@ -51,7 +59,7 @@ class Server(NamedTuple):
             if setting not in defaults or not value:
                 known = ", ".join(f"{key}={default or '1h'}" for key, default in defaults.items())
                 raise ValueError(f"server: {word!r} is no setting of {name} that is modelled; they are like {known}")
-            given[setting] = value
+            given[setting] = "0" if (setting, value) == ("slice", "off") else value
         server = cls(name.lower(), defaults | given, frozenset(given))
         for setting in given:
             server.value(setting)
@@ -84,10 +92,8 @@ class Server(NamedTuple):
         block = max(self.value("block"), 1)
         return np.ceil((size + self.value("overhead")) / block) * block
 
-    def policy(self, slot: float) -> str | MinUses:
-        """Its own way of choosing what to keep, for requests whose times count slots of so many seconds."""
-        uses = int(self.value("proxy_cache_min_uses", 1))
-        return MinUses(uses, self.inactive / slot) if uses > 1 else "lru"
+    def knows(self, setting: str) -> bool:
+        return setting in self.given or setting in self.shown
 
     @property
     def inactive(self) -> float:
@@ -98,19 +104,18 @@ class Server(NamedTuple):
         """For how long after its grace an expired copy can still be revalidated."""
         return math.inf if self.value("proxy_cache_revalidate") else float(self.value("default_keep"))
 
-    def read(self, cache_control: str) -> tuple[float, float]:
-        """A response's lifetime and grace. The lifetime is 0 if it is not stored, and NaN if the text is malformed."""
+    def read(self, cache_control: str) -> Lifetime:
         directives, grace = _directives(cache_control), self.value("default_grace")
         if directives is None:
-            return math.nan, grace
+            return Lifetime(math.nan, grace)
         if self.name == "varnish" and directives.get("stale-while-revalidate", "").isdecimal():
             grace = float(directives["stale-while-revalidate"])
         if _NEVER_STORED & directives.keys():
-            return 0.0, grace
+            return Lifetime(0.0, grace)
         age = directives.get("s-maxage", directives.get("max-age"))
         if age is None:
-            return self.value(LIFETIME[self.name]), grace
-        return (max(float(age), 0.0) if re.fullmatch(r"-?[0-9]+", age) else math.nan), grace
+            return Lifetime(self.value(LIFETIME[self.name]), grace, is_default=True)
+        return Lifetime(max(float(age), 0.0) if re.fullmatch(r"-?[0-9]+", age) else math.nan, grace)
 
 
 # What every HTTP cache does: it obeys Cache-Control, and keeps a response that has none for as long as it has room.

@@ -10,7 +10,7 @@ import pandas as pd
 from scn._support import Floats, Ints, count, option, require_memory
 from scn.operations.log import Log
 from scn.operations.options import LogOptions
-from scn.operations.servers import OwnCache, Rules, Server, Stream
+from scn.operations.servers import OwnCache, Rules, Server, Stream, with_variants
 from scn.operations.wording import quantity
 from scn.readers.logs import read_cells
 from scn.readers.tables import quoted
@@ -21,8 +21,8 @@ PROPORTIONS = {"backhaul": 1, "wireless": 8, "bitrate": 1 / 4}  # of the mean de
 
 class LogCaches:
     def __init__(self, log: Log, options: LogOptions) -> None:
-        self.log, self.options = log, options
         server = None if options.server is None else Server.of(options.server)
+        self.log, self.options = with_variants(log, server) if server else log, options
         self.hashed = options.cells is not None or log.cells is None  # or else the log says which cell served
         self.cells = self._count_cells()
         self._require_room()
@@ -30,11 +30,15 @@ class LogCaches:
         self.cell = self._cells()
         self.capacities = {} if options.capacities is None else _cell_capacities(options.capacities, self.cell_names)
         self.default_size, self.size_origin = self._default_size()
-        self.size = np.where(log.size > 0, log.size, self.default_size)
-        self.rules = Rules(server, log, self.size) if server else None
+        self.size = np.where(self.log.size > 0, self.log.size, self.default_size)
+        self.rules = Rules(server, self.log, self.size, log.file) if server else None
 
     def assumes(self, rate: str) -> bool:
         return getattr(self.options, rate) is None and rate not in self.capacities
+
+    def has_no_limit(self, rate: str) -> bool:
+        """A server's users are not on the paper's wireless links."""
+        return rate == "wireless" and self.rules is not None and self.assumes(rate)
 
     def given_rate(self, name: str) -> float:
         """In bytes per second, for all cells together."""

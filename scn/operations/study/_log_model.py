@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from scn.engine.experiments import Case, check_ratios
 from scn.engine.network import FILLS, NOT_IN_TIME, Catalog, Copies, Network, Requests, with_parent
 from scn.operations.log import Log, grown
 from scn.operations.options import LogOptions
-from scn.operations.servers import LIFETIME, Aftermath, Rules
+from scn.operations.servers import LIFETIME, Aftermath, Rules, ServerWorkload
 from scn.operations.study._log_caches import PROPORTIONS, LogCaches
 from scn.operations.study._tiers import Tiers
 from scn.operations.wording import quantity
@@ -31,10 +31,22 @@ _PER_STORED_FILE = {True: 130, False: 25}  # with paid fills, and with free ones
 _PER_REQUEST = 150
 
 
+class _Slices(NamedTuple):
+    """The scored requests, as a server that slices asks for them."""
+
+    catalog: Catalog
+    requests: Requests
+    sent: Floats
+    reach: Floats
+    share: Floats  # of its request's bytes, and so of the bitrate: all the slices of a request start together
+    starts: Ints  # where each request's first one is
+
+
 class LogModel(LogCaches):
     """Each cell counts as one user of the network, so that its capacity goes to the requests that are active."""
 
-    def __init__(self, log: pd.DataFrame | Log, options: LogOptions) -> None:
+    def __init__(self, log: pd.DataFrame | Log, options: LogOptions, seeks_backhaul: bool = False) -> None:
+        """If it `seeks_backhaul`, as a plan does, each one that is tried counts as known."""
         self.sharing = choice("sharing", options.sharing, SHARING)
         self.paid = choice("fill", options.fill, FILLS) == "paid"
         if options.server is not None and not self.paid:
@@ -44,7 +56,9 @@ class LogModel(LogCaches):
         self.today = None if self.growth == 1 else LogModel(log, replace(options, growth=1))
         if self.today:
             log = grown(log, self.today.cell, self.growth, np.random.default_rng([self.seed, 2]))
+            options = replace(options, server=self.today.rules and self.today.rules.server)
         super().__init__(log, options)
+        self.knows_backhaul = seeks_backhaul or not self.assumes("backhaul")
         self.tiers = Tiers(self)
         self.split, size = _split(self.log, options.learn), self.size
         sent = (self.rules.sent if self.rules else size[self.log.file])[self.split :]
@@ -55,26 +69,52 @@ class LogModel(LogCaches):
         # In bytes per second. Those that are assumed stay as they are today, or growth would cost nothing.
         self.rates: dict[str, float] = {name: self._rate(name, (self.today or self).demand) for name in PROPORTIONS}
 
-        # Ties go to the lower index, so a random numbering fills spare storage without a look at the future.
-        number_of = np.random.default_rng([self.seed, 0]).permutation(len(size))
-        numbered, bitrate = np.argsort(number_of), self.rates["bitrate"] * self.slot
-        self.catalog = Catalog(size[numbered], bitrate)
-        self.history = Requests(self._slots(), self.cell, number_of[self.log.file])
+        self.catalog, self.history = self._numbered(size, self._slots(), self.cell, self.log.file)
         self.past, self.scored = self.history.split(self.split)
         self.cell_requests = np.bincount(self.scored.user, minlength=self.cells)  # how many of each cell are scored
-        self.workload = self._workload(self.catalog)
         self.first = ~pd.Index(self.history.file).duplicated()[self.split :]
+        self._slices: _Slices | None = None
         if self.rules:
-            self.trial = self._trial(Catalog(self.rules.room[numbered], bitrate), self._cacheable(self.rules))
-            self._aftermath = Aftermath(self.rules, self.history, self.split, self.slot, self.trial)
+            self._lay_rules(self.rules)
         else:
-            self.trial = self._trial(self.catalog, slice(None))
+            self.trial = self._trial(self.catalog, self.history, self.log.user)
+        self.workload = self._workload(1)
+
+    def _numbered(self, size: Floats, slot: Ints, cell: Ints, file: Ints) -> tuple[Catalog, Requests]:
+        """Ties go to the lower index, so a random numbering fills spare storage without a look at the future."""
+        number_of = np.random.default_rng([self.seed, 0]).permutation(len(size))
+        return Catalog(size[np.argsort(number_of)], self.rates["bitrate"] * self.slot), Requests(
+            slot, cell, number_of[file]
+        )
+
+    def _lay_rules(self, rules: Rules) -> None:
+        """Policies see only the requests that can be cached, and the room that files or their slices really take."""
+        self._require_cacheable(rules)
+        server, stream, catalog, history, user = (
+            rules.server,
+            rules.stream(self.cell),
+            self.catalog,
+            self.history,
+            self.log.user,
+        )
+        if length := server.value("slice"):
+            stream, starts = stream.in_slices(length)
+            request = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(stream.time)))
+            size = np.empty(stream.file.max() + 1)
+            size[stream.file] = stream.size
+            catalog, history = self._numbered(size, history.time[request], stream.cell, stream.file)
+            user, scored = user[request], slice(starts[self.split], None)
+            parts = stream.sent[scored], stream.reach[scored], (stream.sent / rules.sent[request])[scored]
+            self._slices = _Slices(catalog, history.take(scored), *parts, starts[self.split :] - starts[self.split])
+        shown = np.flatnonzero(stream.lifetime > 0)
+        self.trial = self._trial(Catalog(server.room(catalog.size), catalog.bitrate), history.take(shown), user[shown])
+        self._aftermath = Aftermath(server, stream, history, self.slot, self.trial)
 
     def case(self, name: str, policy: Any) -> Case:
         """For a policy in its plain form. What it places is for all the scored requests."""
         if self.rules and (entry := entry_of(policy)) and entry.name == "lru":
-            policy = self.rules.server.policy(self.slot)
-        server = partial(self._aftermath, caches=policy != "none") if self.rules else None
+            policy = self._aftermath.own.policy
+        server = partial(self._aftermath, policy=policy) if self.rules else None
         return Case(resolve({name: policy})[name], self.trial, self.workload, server)
 
     def networks(self, ratios: list[float], parents: Parents = None) -> list[Network]:
@@ -84,10 +124,6 @@ class LogModel(LogCaches):
             return networks
         parent = self.tiers.of_network(self.slot)["parent"]
         return [with_parent(one, replace(parent, storage=size)) for one, size in zip(networks, parents, strict=True)]
-
-    def uncached(self) -> Bools | Copies:
-        """What the scored requests find where there is no cache."""
-        return self._aftermath.without_cache() if self.rules else np.zeros((len(self.scored.time), 1), bool)
 
     def ratios(self, storage: Any) -> list[float]:
         """Storage ratios, from ratios or from amounts for each cell such as "100 GB"."""
@@ -110,17 +146,35 @@ class LogModel(LogCaches):
 
     def scaled(self, backhaul: float = 1, wireless: float = 1, bitrate: float = 1) -> Workload:
         """The scored requests, with each of these rates multiplied."""
-        scaled = self.workload
-        if bitrate != 1:
-            scaled = self._workload(Catalog(self.catalog.size, bitrate * self.catalog.bitrate))
+        scaled = self.workload if bitrate == 1 else self._workload(bitrate)
         return scaled.on(self._network(backhaul, wireless))
 
-    def _workload(self, catalog: Catalog) -> Workload:
-        rules, parts, apart = self.rules, None, False
-        if rules:
-            parts = rules.sent[self.split :], rules.reach[self.split :]
-            apart = not rules.server.value("proxy_cache_lock", otherwise=True)
-        return Workload(self._network(), catalog, self.scored, self.sharing, "holders", self.startup, parts, apart)
+    def on_links(self, backhaul: Floats, wireless: Floats) -> Workload:
+        """The scored requests, where each cell has only its own links, of so many bytes a second."""
+        links = np.diag(wireless * self.slot), backhaul * self.slot
+        return self._workload(1, "link", Network(*links, 0, **self.tiers.of_network(self.slot)))
+
+    @property
+    def fetches_apart(self) -> bool:
+        """Without nginx's lock, a file on its way is fetched again. How often depends on a backhaul that is known."""
+        return self.knows_backhaul and bool(self.rules and not self.rules.server.value("proxy_cache_lock", True))
+
+    def _workload(self, bitrate: float, sharing: str = "", network: Network | None = None) -> Workload:
+        """With the bitrate multiplied."""
+        network, sharing = network or self._network(), sharing or self.sharing
+        bitrate *= self.rates["bitrate"] * self.slot
+
+        def of(catalog: Catalog, requests: Requests, parts: tuple[Floats, Floats, Floats] | None) -> Workload:
+            catalog = Catalog(catalog.size, bitrate)
+            return Workload(network, catalog, requests, sharing, "holders", self.startup, parts, self.fetches_apart)
+
+        if not self.rules:
+            return of(self.catalog, self.scored, None)
+        sent, reach = self.rules.sent[self.split :], self.rules.reach[self.split :]
+        whole, slices = of(self.catalog, self.scored, (sent, reach, np.full(len(sent), bitrate))), None
+        if cut := self._slices:
+            slices = of(cut.catalog, cut.requests, (cut.sent, cut.reach, cut.share * bitrate)), cut.starts
+        return ServerWorkload(whole, slices, instant=not self.knows_backhaul)
 
     def _network(self, backhaul: float = 1, wireless: float = 1) -> Network:
         links = np.diag(self._per_slot("wireless", wireless)), self._per_slot("backhaul", backhaul)
@@ -154,6 +208,8 @@ class LogModel(LogCaches):
         return float(max(_ROUND_SLOTS[transfer / 100 >= _ROUND_SLOTS].max(initial=0), finest))
 
     def _rate(self, name: str, demand: float) -> float:
+        if self.has_no_limit(name):  # each cell could send every file that is asked for within one slot
+            return self.cells * float(self.size[self.log.file].sum()) / self.slot
         return PROPORTIONS[name] * demand if self.assumes(name) else self.given_rate(name)
 
     def _slots(self) -> Ints:
@@ -165,17 +221,16 @@ class LogModel(LogCaches):
         slots[: self.split] = np.minimum(slots[: self.split], -1)
         return slots
 
-    def _cacheable(self, rules: Rules) -> Ints:
+    def _require_cacheable(self, rules: Rules) -> None:
         if not (rules.cacheable[: self.split].any() and rules.cacheable[self.split :].any()):
             remedy = f"if it caches responses that give no max-age, say for how long: {LIFETIME[rules.server.name]}=1h"
             if rules.server.value(LIFETIME[rules.server.name]):
                 remedy = "its responses forbid that, as with no-store, private or Set-Cookie"
             raise ValueError(f"server: {rules.server.name} could cache nothing in one half of this log; {remedy}")
-        return np.flatnonzero(rules.cacheable)
 
-    def _trial(self, catalog: Catalog, shown: Ints | slice) -> Trial:
-        """For policies, which are `shown` only some of the requests. A file exists from the first of those."""
-        network, history, seed = self.workload.network, self.history.take(shown), self.seed
+    def _trial(self, catalog: Catalog, history: Requests, users: Ints) -> Trial:
+        """What policies are shown. A file exists from its first request in this `history`."""
+        network, seed = self._network(), self.seed
         past, scored = history.split(int(history.time.searchsorted(0)))
         born = np.full(catalog.files, NOT_IN_TIME)
         np.minimum.at(born, history.file, history.time + 1)
@@ -193,7 +248,7 @@ class LogModel(LogCaches):
             new_rng=partial(np.random.default_rng, [seed, 1]),
             paid=self.paid,
             born=born,
-            own_users=self.log.user[shown],
+            own_users=users,
         )
 
 
@@ -207,7 +262,7 @@ def _split(log: Log, learn: float) -> int:
 
 def require_room(model: LogModel, policies: dict[str, Any], ratios: list[float], jobs: int = 1) -> int:
     """Refuse policies that cannot fit in memory before any runs, and return how many `jobs` can run side by side."""
-    cells, files, largest = model.cells, model.catalog.files, 0.0
+    cells, files, largest = model.cells, model.trial.catalog.files, 0.0
     for name, policy in policies.items():
         entry, needed = entry_of(policy), float(_PER_REQUEST * len(model.log))
         what = f"policy {name!r} with cells={cells} and {files:,} files"

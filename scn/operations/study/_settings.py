@@ -8,9 +8,9 @@ import numpy as np
 
 from scn._support import as_list, option
 from scn.engine.caching import label_of
-from scn.operations.servers import ANY_SERVER, LIFETIME
 from scn.operations.study._log_caches import PROPORTIONS, LogCaches
 from scn.operations.study._log_model import LogModel
+from scn.operations.study._server_notes import describe_rules
 from scn.operations.wording import Note, quantity, show_bits, show_rate, show_storage, show_time
 from scn.readers.tables import plural, show_bytes
 
@@ -22,7 +22,7 @@ _MULTIPLES = {1: "", 8: "8 times ", 1 / 4: "a quarter of "}
 def describe_model(model: LogModel) -> list[Note]:
     return [
         *_choices(model),
-        *describe_rules(model),
+        *describe_rules(model.today or model),
         *_doubts(model),
         *_doubts_of_tiers(model),
         *_describe_hashing(model),
@@ -62,7 +62,7 @@ def describe_storage(model: LogModel, storage: Any) -> list[Note]:
 
 def describe_basis(model: LogModel, storage: str, rates: Sequence[str]) -> str:
     """The last sentence of an answer: its `storage` in words, and those of the `rates` that matter most."""
-    assumed = [name for name in rates if model.assumes(name)]
+    assumed = [name for name in rates if model.assumes(name) and not model.has_no_limit(name)]
     named = dict.fromkeys([rates[0], *assumed[:1]])
     amounts = [f"a {_RATES[name]} of {show_bits(model.rates[name])}" for name in named]
     remedy = f": give yours with {option(assumed[0])}" if assumed else ""
@@ -104,7 +104,12 @@ def _choices(model: LogModel) -> Iterator[Note]:
     scored = len(model.log) - model.split
     yield Note("learn", f"learning on the first {plural(model.split, 'request')}, scoring the other {scored:,}")
     yield from describe_sizes(model)
+    if model.rules and not model.knows_backhaul:
+        yield Note("backhaul", "with no backhaul given, a request for a file that is on its way counts as a hit")
     for name, rate in model.rates.items():
+        if model.has_no_limit(name):
+            yield Note(name, f"no limit on the {_RATES[name]}")
+            continue
         origin = "given for each cell" if name in model.capacities else "given"
         if model.assumes(name):
             origin = f"assumed: {_MULTIPLES[PROPORTIONS[name]]}the mean demand of the scored requests"
@@ -127,37 +132,6 @@ def _describe_growth(growth: float) -> str:
         f"{text}. The new ones are assumed to come at the same hours and to be as local as the log's. They want "
         "the same files, but for as many new files as the log has files asked for only once"
     )
-
-
-def describe_rules(model: LogCaches) -> Iterator[Note]:
-    if not (rules := model.rules):
-        yield from _rules_left_out(model.log.attrs.get("http_rules", {}))
-        return
-    server, lifetime = rules.server, LIFETIME[rules.server.name]
-    unused = set() if rules.knows_lifetimes else {lifetime}
-    values = [f"{name}={value}" for name, value in server.settings.items() if value and name not in unused]
-    if server is ANY_SERVER:
-        assumed = "Cache-Control is obeyed" if "cache_control" in model.log.http else "the log has no Cache-Control"
-        text = f"{assumed}, and a file without it is taken to be cacheable for ever"
-        yield Note("server", f"{text}; {option('server')} applies a server's rules")
-    else:
-        yield Note("server", f"the rules of {server.name}, with {' '.join(values)}")
-    yield Note("server", f"{1 - rules.cacheable.mean():.1%} of the requests cannot be cached")
-    if not rules.knows_lifetimes and server is not ANY_SERVER:
-        text = f"the log has no Cache-Control, so every file is taken to be cacheable for ever; or give {lifetime}=1h"
-        yield Note("server", text, caution=True)
-    if rules.malformed:
-        text = f"the Cache-Control of {plural(rules.malformed, 'request')} cannot be parsed, so they are not cached"
-        yield Note("server", text, caution=True)
-
-
-def _rules_left_out(seen: dict[str, int]) -> Iterator[Note]:
-    kinds = {"ranges": "ranges", "not_modified": "answered 304", "uncacheable": "uncacheable"}
-    shares = {words: seen[kind] / seen["requests"] for kind, words in kinds.items() if seen.get(kind)}
-    if sum(shares.values()) >= 0.05:
-        listed = ", ".join(f"{share:.0%} are {words}" for words, share in shares.items() if share >= 0.005)
-        text = f"of the log's requests, {listed}. A real cache may then fetch far more"
-        yield Note("server", f"{text}; use {option('server', 'nginx')} or varnish", caution=True)
 
 
 def _doubts(model: LogModel) -> Iterator[Note]:

@@ -1,6 +1,7 @@
 """When each request arrived, and how long it took. Many servers log the time at which the response ended."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +21,7 @@ from scn.readers.tables import (
     read_times,
     seconds_per,
     split_name,
+    zone_named_in,
 )
 
 _STARTS = r"start|begin|creation|arriv|received"  # in the name of a time
@@ -29,9 +31,11 @@ _FRACTION = r"(:\d\d|\d{9})[.,]\d|\d{12}"  # of a second, in a date or in Unix t
 _WITH_UNIT = r"^(?P<number>[\d.]+) ?(?P<unit>ns|[µu]s|ms|s)$"
 
 
-def read_arrivals(records: Records, layout: Layout, options: Options, http: bool) -> tuple[dict[str, Floats], int]:
-    """The `time` at which each request arrived and, with `http`, its `duration`; and the last offset from UTC."""
-    has, columns, utc_offset = records.columns, {}, 0
+def read_arrivals(
+    records: Records, layout: Layout, options: Options, http: bool
+) -> tuple[dict[str, Floats], dict[str, Any]]:
+    """The `time` at which each request arrived and, with `http`, its `duration`; and the zone of the log's clock."""
+    has, columns, zone = records.columns, {}, {}
     if "fine_time" in has and not {"time", "date"} & set(has):
         if not options.names("time"):
             records.put("time", has["fine_time"], records.table["fine_time"])
@@ -39,7 +43,8 @@ def read_arrivals(records: Records, layout: Layout, options: Options, http: bool
     from_end = False
     if {"time", "date"} & set(has):
         time = read_record_times(records, options)
-        utc_offset = _written_offset(records, int(np.argmax(time == time.max(where=records.kept, initial=-np.inf))))
+        last = int(np.argmax(time == time.max(where=records.kept, initial=-np.inf)))
+        zone = _written_zone(records, last, time[last])
         columns["time"] = _finest(records, time, layout, options) if "fine_time" in has else time
         from_end = _is_end(has.get("time", ""), layout)
     if "duration" in has and (http or from_end):
@@ -52,15 +57,19 @@ def read_arrivals(records: Records, layout: Layout, options: Options, http: bool
         records.drop("duration")
     elif from_end:
         records.note("the time is when a response ended, but with no duration it stands for the arrival")
-    return columns, utc_offset
+    return columns, zone
 
 
-def _written_offset(records: Records, row: int) -> int:
-    """Seconds east of UTC, if the time in this row is written with an offset."""
+def _written_zone(records: Records, row: int, time: float) -> dict[str, Any]:
+    """The `utc_offset` in seconds east that this row's `time` is written with, or else the `timezone` that it names."""
     for name in (name for name in ("time", "date") if name in records.columns):
-        if match := re.search(_OFFSET, str(records.table[name][row].as_py())[:200]):
-            return int(f"{match[1]}1") * (3600 * int(match[2]) + 60 * int(match[3] or 0))
-    return 0
+        text = str(records.table[name][row].as_py())[:200]
+        if match := re.search(_OFFSET, text):
+            offset = int(f"{match[1]}1") * (3600 * int(match[2]) + 60 * int(match[3] or 0))
+            return {"utc_offset": offset} if offset else {}
+        if zone := zone_named_in([text, *(str(other)[:200] for other in records.sample(name))], time):
+            return {"timezone": zone}
+    return {}
 
 
 def _is_end(name: str, layout: Layout) -> bool:

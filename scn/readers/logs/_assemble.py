@@ -15,6 +15,7 @@ from scn.readers.tables import Hint, Sheet, categorical, from_codes, in_threads,
 # The columns that describe a response, in order, each with its value for a file that lacks the column
 _RESPONSE = {"status": 200, "sent": np.nan, "range_start": np.nan, "cache_control": "", "set_cookie": False}
 _RESPONSE |= {"duration": np.nan, "server_hit": None, "verdict": ""}
+_RESPONSE |= {"expires": np.nan, "vary": "", "accept_encoding": "", "slice_range": ""}
 _HEADERS = 1024  # bytes by which two sizes of one body may differ, if they count headers too
 _BYTES_PER_REQUEST = 100  # while the table is made
 
@@ -54,7 +55,7 @@ def assemble(pieces: list[Piece], http: bool) -> pd.DataFrame:
 
 def _alike(pieces: list[Piece]) -> list[Piece]:
     """Rotated files may differ in what they log."""
-    for name in ("time", "user", "cell", "cache_control", "set_cookie"):
+    for name in ("time", "user", "cell", "cache_control", "set_cookie", "expires", "vary"):
         having = {name in piece.rows.column_names: piece.sheet for piece in pieces}
         if len(having) == 1:
             continue

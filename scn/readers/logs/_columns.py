@@ -31,6 +31,7 @@ is_size = mostly(r"(?i)\s*(-1|[+']?\d[\d.,'’_\s]*(e[-+]?\d+)?\s?(bytes?|[kmgt]
 is_count = mostly(r"\d+([.,]0*)?")
 SIZES = ("size", "sent", "content_length", "object_size")
 TIMES = ("time", "date", "fine_time", "duration")
+HEADERS = ("cache_control", "set_cookie", "expires", "vary", "accept_encoding", "slice_range")
 OF_THE_OBJECT = "objectsize>objsize>filesize>objectbytes>filebytes"
 _FORWARDED = (
     "httpcfconnectingip>cfconnectingip>httptrueclientip>trueclientip>httpxforwardedfor>xforwardedfor>"
@@ -154,7 +155,11 @@ _USUAL = {
     "fine_time": ("requestcreationtime>vsltimestampstart1>timefine>msec>endtimefine",),
     "duration": ("requesttime>timetaken>duration>vsltimestampresp2>latency",),
     "cache_control": (_response_header("cachecontrol", first="upstreamhttp"),),  # a cache obeys the origin's
-    "set_cookie": (_response_header("setcookie", first="upstreamhttp"),),
+    "set_cookie": (_response_header("setcookie", first="upstreamhttp") + ">hascookie>vcllogsetcookie",),
+    "expires": (_response_header("expires", first="upstreamhttp"),),
+    "vary": (_response_header("vary", first="upstreamhttp"),),
+    "accept_encoding": ("httpacceptencoding>requestheadersacceptencoding>headersacceptencoding>acceptencoding",),
+    "slice_range": ("slicerange>upstreamhttpcontentrange",),
     "sent": ("sent",),
     "verdict": ("verdict",),
 }
@@ -201,4 +206,4 @@ HTTP_REQUESTS = replace(
     own_binary=BinaryFormat(is_oracle, read_oracle),
 )
 # Without HTTP's rules these are not looked for.
-REQUESTS = replace(HTTP_REQUESTS, names=_NAMES | dict.fromkeys(("set_cookie", "sent", "verdict"), ()))
+REQUESTS = replace(HTTP_REQUESTS, names=_NAMES | dict.fromkeys((*HEADERS[1:], "sent", "verdict"), ()))

@@ -12,7 +12,7 @@ from scn._support import Bools
 from scn.readers.logs._addresses import forwarded_or, holds_addresses
 from scn.readers.logs._arrivals import read_arrivals
 from scn.readers.logs._cautions import caution_of_guesses, caution_of_parts, caution_of_unread
-from scn.readers.logs._columns import REQUESTS, SIZES, TIMES
+from scn.readers.logs._columns import HEADERS, REQUESTS, SIZES, TIMES
 from scn.readers.logs._http import is_request_line, split_request_lines
 from scn.readers.logs._layouts import layout_of
 from scn.readers.logs._responses import RANGES, count_rules, read_all_sizes, read_ranges, read_responses
@@ -29,7 +29,7 @@ from scn.readers.logs._selection import (
 from scn.readers.logs._verdicts import read_verdicts
 from scn.readers.tables import CLOCK, Hint, Options, Records, Sheet, in_threads, present, quoted
 
-_HEADERS = (*RANGES, "cache_control", "set_cookie")  # of which none is an answer too
+_HEADERS = (*RANGES, *HEADERS)  # of which none is an answer too
 _NOTHING = pa.array(["", "-", "(empty)"])
 
 
@@ -39,7 +39,7 @@ class Piece(NamedTuple):
     sheet: Sheet
     rows: pa.Table
     kept: Bools  # which of the sheet's records they are
-    utc_offset: int
+    zone: dict[str, Any]  # what `attrs` says of the clock that they were written by
 
 
 def convert(records: Records, selection: Selection, options: Options) -> tuple[list[Piece], Counter[str]]:
@@ -67,7 +67,7 @@ def convert(records: Records, selection: Selection, options: Options) -> tuple[l
     filter_statuses(records, status, selection.statuses, also=ranged & selection.add_ranges)
     records.release("method", "status", "server_hit", *RANGES)
 
-    arrivals, utc_offset = read_arrivals(records, layout, options, http)
+    arrivals, zone = read_arrivals(records, layout, options, http)
     records.release(*TIMES, CLOCK)
     columns |= arrivals | read_responses(records, status, read_all_sizes(records, options), ranges, http)
     records.release(*SIZES)
@@ -83,10 +83,10 @@ def convert(records: Records, selection: Selection, options: Options) -> tuple[l
         caution_of_parts(records, parts, columns, by_default=selection.add_ranges)
     records.release(*has)
     del arrivals, status, candidates, ranged, parts
-    return _pieces(records, columns, utc_offset), rules
+    return _pieces(records, columns, zone), rules
 
 
-def _pieces(records: Records, columns: dict[str, Any], utc_offset: int) -> list[Piece]:
+def _pieces(records: Records, columns: dict[str, Any], zone: dict[str, Any]) -> list[Piece]:
     if not records.kept.all():
         for name in sorted(columns, key=lambda name: columns[name].nbytes):  # the table is never held twice
             columns[name] = pc.filter(columns[name], records.kept)
@@ -94,7 +94,7 @@ def _pieces(records: Records, columns: dict[str, Any], utc_offset: int) -> list[
     table, pieces = pa.table(columns), []
     for sheet, kept in zip(records.sheets, np.split(records.kept, records.starts[1:-1]), strict=True):
         if count := int(kept.sum()):
-            pieces.append(Piece(sheet, table[:count], kept, utc_offset))
+            pieces.append(Piece(sheet, table[:count], kept, zone))
             table = table[count:]
     return pieces
 

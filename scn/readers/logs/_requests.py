@@ -9,12 +9,14 @@ from typing import Any
 
 import pandas as pd
 
+from scn._support import choice
 from scn.readers.logs._assemble import assemble, without_strays
 from scn.readers.logs._cautions import caution_of_cut_queries, caution_of_one_user
 from scn.readers.logs._columns import HTTP_REQUESTS, REQUESTS
 from scn.readers.logs._convert import convert
 from scn.readers.logs._format_string import parse_log_format
 from scn.readers.logs._selection import Selection, ignored_parameters
+from scn.readers.logs._servers import CELL_PER, caution_of_overlap, with_cells
 from scn.readers.logs._weblog import explain, find_reader
 from scn.readers.tables import (
     Hint,
@@ -48,6 +50,7 @@ def read_requests(
     skip_damaged: bool = False,
     keep_strays: bool = False,
     max_bytes: float | None = None,
+    cell_per: str | None = None,
 ) -> pd.DataFrame:
     r"""Read a request log: a web server's, delimited text, Parquet, JSON Lines, xlsx or oracleGeneral, packed or not.
 
@@ -58,8 +61,8 @@ def read_requests(
     columns
         The file's columns in order, such as `["user", "file", "rating", "time"]`; or a dict from our names (time,
         user, file, size, method, status, host, query, forwarded, range, content_range, cell, server_hit, duration,
-        content_length, object_size, count, from_client, cache_control, set_cookie) to its header's, where None
-        ignores a column. Usual names need neither.
+        content_length, object_size, count, from_client, cache_control, set_cookie, expires, vary, accept_encoding,
+        slice_range) to its header's, where None ignores a column. Usual names need neither.
     methods, statuses
         Which lines are requests, where the log has those columns. None keeps all. By default a request is a GET that
         was answered 200, or 206 with its byte range logged; each range is then a file of its own.
@@ -81,6 +84,8 @@ def read_requests(
         Keep the few lines that are dated far from all the rest. Otherwise they are left out, with a warning.
     max_bytes
         The most that a file may unpack to: by default 16 GiB, and past 128 MiB at most 200 times its own size.
+    cell_per
+        "file" or "folder", for the logs of several servers: each is a cell, named by its path.
 
     Returns
     -------
@@ -90,12 +95,14 @@ def read_requests(
     a hit nor a miss). `attrs["sources"]` says how each file was read, and `attrs["left_out"]` counts the other lines
     by reason. Where the log has statuses or Cache-Control, `attrs["http_rules"]` counts the lines that HTTP's rules
     would treat differently. Where its times are written with an offset from UTC, `attrs["utc_offset"]` is the last
-    one, in seconds east, unless that is 0. `attrs["ignore_query"]` is that option, if it was given.
+    one, in seconds east, unless that is 0. Where they name a zone, or `timezone` does, that is `attrs["timezone"]`.
+    `attrs["ignore_query"]` is that option, if it was given.
 
     With `http`, `attrs["http"]` is true instead, and `size` is that of the whole object. Where the log has them, there
-    are also `status`, `sent` (the bytes of this response's body), `range_start`, `cache_control` (the header's text,
-    or ""), `set_cookie` (whether the response had that header), `duration` (seconds) and `verdict` (the server's own
-    word, such as HIT or EXPIRED). A revalidated request is then no hit.
+    are also `status`, `sent` (the bytes of this response's body), `range_start`, `cache_control`, `vary` and
+    `accept_encoding` (each header's text, or ""), `expires` (Unix time), `set_cookie` (whether the response had that
+    header), `slice_range` (the origin's Content-Range), `duration` (seconds) and `verdict` (the server's own word, such
+    as HIT or EXPIRED). A revalidated request is then no hit.
 
     Examples
     --------
@@ -112,6 +119,8 @@ def read_requests(
     given = None if log_format is None else parse_log_format(log_format)
     if given and delimiter:
         raise ValueError("delimiter cannot apply together with log_format, which says what separates the fields")
+    if cell_per is not None:
+        choice("cell_per", cell_per, CELL_PER)
     if timezone is not None:
         given_zone(timezone)
     options = Options(columns, delimiter, encoding, decimal, date_order, time_format, skip_damaged, max_bytes, timezone)
@@ -149,7 +158,10 @@ def read_requests(
         if sheet.first_damage:
             sheet.note("the first damaged record is on line {}: {}".format(*sheet.first_damage))
     pieces = without_strays(pieces, keep_strays)
-    oldest, utc_offset = pieces[0].sheet, pieces[-1].utc_offset
+    if cell_per:
+        pieces = with_cells(pieces, cell_per)
+    caution_of_overlap(pieces, options)
+    oldest, zone = pieces[0].sheet, pieces[-1].zone
     log = assemble(pieces, http)
     caution_of_cut_queries(log, oldest)
     caution_of_one_user(log, sheets, options)
@@ -157,8 +169,7 @@ def read_requests(
         caution.add_flags()
     warn_of_damage(sheets, options)
     log.attrs = {"sources": [sheet.source() for sheet in sheets], "left_out": left_out_by_reason(sheets)}
-    if utc_offset:
-        log.attrs["utc_offset"] = utc_offset
+    log.attrs |= zone | ({"timezone": timezone} if timezone else {})
     if selection.ignore_query:
         log.attrs["ignore_query"] = selection.ignore_query
     if http:

@@ -1,7 +1,9 @@
 """What the log shows of each response: its size, its part of the object, and whether it may be stored."""
 
+import datetime
 import re
 from collections import Counter
+from email.utils import parsedate_to_datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -120,8 +122,12 @@ def _for_http(records: Records, status: NDArray[np.int16], sent: Floats) -> dict
     columns: dict[str, Any] = {"status": status} if status.any() else {}
     if sent.any():
         columns["sent"] = np.where(status == 304, 0, sent)
-    if "cache_control" in records.columns:
-        columns["cache_control"] = pa.array(records.each("cache_control", _cache_control, object), pa.string())
+    for name in (
+        name for name in ("cache_control", "vary", "accept_encoding", "slice_range") if name in records.columns
+    ):
+        columns[name] = pa.array(records.each(name, _header, object), pa.string())
+    if "expires" in records.columns:
+        columns["expires"] = records.each("expires", _expiry, float)
     if "set_cookie" in records.columns:
         columns["set_cookie"] = ~mask(pc.is_in(pc.utf8_lower(records.text("set_cookie")), pa.array(_NO_COOKIE)))
     return columns
@@ -131,13 +137,26 @@ def count_rules(records: Records, status: NDArray[np.int16]) -> Counter[str]:
     """How many of the lines kept so far are subject to each of HTTP's rules; nothing if the log cannot tell."""
     said = forbidden = np.zeros(len(status), bool)
     if "cache_control" in records.columns:
-        said = records.each("cache_control", _cache_control, bool)
-        forbidden = records.each("cache_control", lambda value: _UNCACHEABLE.search(_cache_control(value)), bool)
+        said = records.each("cache_control", _header, bool)
+        forbidden = records.each("cache_control", lambda value: _UNCACHEABLE.search(_header(value)), bool)
     elif not status.any():
         return Counter()
     lines = {"ranges": status == 206, "not_modified": status == 304, "uncacheable": forbidden, "cache_control": said}
     return Counter({rule: int((rows & records.kept).sum()) for rule, rows in {"requests": True, **lines}.items()})
 
 
-def _cache_control(value: str) -> str:
+def _header(value: str) -> str:
     return "" if value.strip().lower() in MISSING else header_text(value)
+
+
+def _expiry(value: str) -> float:
+    """In Unix time, or NaN for no header. To a cache, one that is no date, such as -1, has long passed."""
+    if not _header(value):
+        return np.nan
+    if re.fullmatch(r"\d{9,11}(\.\d*)?", value):
+        return float(value)
+    try:
+        date = parsedate_to_datetime(value[:100])
+        return date.replace(tzinfo=date.tzinfo or datetime.UTC).timestamp()
+    except (ValueError, OverflowError):
+        return 0.0

@@ -33,4 +33,4 @@ from scn.readers.tables._text import Lines, noting_open_end
 from scn.readers.tables._times import CLOCK, is_stamp, is_time, read_record_times, read_times, seconds_per
 from scn.readers.tables._unpack import Paths
 from scn.readers.tables._wording import plural, printable, quoted, show_bytes, show_number
-from scn.readers.tables._zones import HasOwnZone, given_zone, to_utc
+from scn.readers.tables._zones import HasOwnZone, given_zone, to_utc, zone_named_in

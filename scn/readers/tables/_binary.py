@@ -77,7 +77,7 @@ def read_workbook(name: str, content: bytes, schema: Schema, options: Options) -
     merit = max((found[0] for *_, found in pages if found), default=None)
     chosen = [page for page in pages if page[3] and page[3][0] == merit] or pages[:1]
     for title, sample, rows, _ in chosen:
-        sheet = Sheet(f"{name} [{title}]", "xlsx", binary=True, decimal=".")
+        sheet = Sheet(f"{name} [{title}]", format="xlsx", binary=True, decimal=".")
         for other, *_ in pages:
             if all(other != page[0] for page in chosen):
                 sheet.note(f"the worksheet {quoted(other)} was not read")

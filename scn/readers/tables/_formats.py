@@ -21,7 +21,9 @@ def read_sheets(path: Any, schema: Schema, options: Options) -> list[Sheet]:
     paths, sheets = list_paths(path), []
     for file in paths:
         for name, blocks in unpack(file, options.max_bytes):
-            sheets += _read(name, blocks, schema, options)
+            for sheet in _read(name, blocks, schema, options):
+                sheet.file = name
+                sheets.append(sheet)
     for sheet in sheets:
         if not len(sheet):
             sheet.check_damage(sheet.damaged, options.skip_damaged)

@@ -37,6 +37,7 @@ class Part(NamedTuple):
 @dataclass
 class Sheet:
     name: str
+    file: str = ""  # the file or the member of an archive that it is in, which may hold several sheets
     format: str = ""
     binary: bool = False
     is_guessed: bool = False  # whether only their values said which columns are which

@@ -43,7 +43,7 @@ def list_paths(path: Any) -> list[Path]:
     found: list[Path] = []
     for one in (Path(p).expanduser() for p in given):
         if one.is_dir():
-            matches = [p for p in one.iterdir() if p.is_file() and not p.name.startswith(".")]
+            matches = _files_in(one) or [p for folder in one.glob("[!.]*/") for p in _files_in(folder)]
         else:
             matches = [one] if one.exists() else [Path(p) for p in glob.glob(str(one))]  # noqa: PTH207
         if not matches:
@@ -52,6 +52,10 @@ def list_paths(path: Any) -> list[Path]:
     if len({p.resolve() for p in found}) < len(found):
         raise ValueError("path names the same file twice, which would count its lines twice")
     return found
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return [p for p in folder.iterdir() if p.is_file() and not p.name.startswith(".")]
 
 
 def unpack(path: Path, max_bytes: float | None) -> Iterator[tuple[str, Blocks]]:

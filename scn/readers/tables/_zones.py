@@ -27,6 +27,15 @@ _AMBIGUOUS: dict[str, dict[float, str]] = {
 }
 # The other season's name settles them: a log that has CDT is from Chicago.
 _OTHER_SEASON = {("cst", "cdt"): -6, ("bst", "gmt"): 1, ("ist", "idt"): 2, ("ast", "adt"): -4}
+# Where clocks change with the seasons, a place that goes by these abbreviations
+_SEASONS = {
+    "America/Anchorage": "akst akdt", "America/Los_Angeles": "pst pdt", "America/Denver": "mst mdt",
+    "America/Chicago": "cst cdt", "America/New_York": "est edt", "America/Halifax": "ast adt",
+    "America/St_Johns": "nst ndt", "Europe/London": "bst", "Europe/Lisbon": "wet west",
+    "Europe/Berlin": "cet cest met mest mez mesz", "Europe/Athens": "eet eest", "Asia/Jerusalem": "ist idt",
+    "Australia/Adelaide": "acst acdt", "Australia/Sydney": "aest aedt", "Pacific/Auckland": "nzst nzdt",
+}  # fmt: skip
+_PLACES = {name: place for place, names in _SEASONS.items() for name in names.split()}
 ZONE_NAMES = [name.upper() for name in (*_HOURS, *_AMBIGUOUS)]
 _EPOCH = datetime.datetime(1970, 1, 1)
 _STEP = 900  # clocks change on the quarter of an hour
@@ -44,6 +53,23 @@ def find_zone(name: str) -> datetime.tzinfo | None:
         return zoneinfo.ZoneInfo(name) if re.fullmatch(r"[A-Za-z]+(/[\w+-]{1,30}){1,2}", name) else None
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
         return None
+
+
+def zone_named_in(times: Sequence[str], first: float) -> str | None:
+    """The zone that these written `times` name, unless that is UTC. The `first` is also given in Unix time.
+
+    PST stands for a place whose clocks change, unless it is written in summer, when that place has PDT.
+    """
+    words = [word for text in times for word in re.findall(r"[A-Za-z]+(?:/[\w+-]+)*", text)]
+    names = [word for word in words if word.lower() in _AMBIGUOUS or find_zone(word)]
+    if not names or not 0 < first < 1e11:
+        return None
+    zone = find_zone(names[0])
+    if place := next((_PLACES[name.lower()] for name in names if name.lower() in _PLACES), None):
+        there = datetime.datetime.fromtimestamp(first, zoneinfo.ZoneInfo(place))
+        if zone is None or zone.utcoffset(there) == there.utcoffset():
+            return place
+    return None if zone in (None, datetime.UTC) else names[0]
 
 
 class HasOwnZone(ValueError):

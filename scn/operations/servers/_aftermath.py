@@ -1,10 +1,7 @@
-"""A server's rules, laid over a log. They stand on both sides of a policy, so that they hold for any.
-
-Before it, they hide the requests that cannot be cached, and give each file the room that it really takes. After it,
-they let its copies expire, and make a request for a part of a file fetch all of it.
-"""
+"""A server's rules after a policy: they let its copies expire, and make a request for a part of a file fetch it all."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,90 +20,40 @@ from scn.engine.network import (
     latest_before,
     with_sources,
 )
-from scn.operations.log import Log
-from scn.operations.servers._own_cache import Stream
-from scn.operations.servers._server import LIFETIME, Server
-
-_PASSED = ["PASS", "HITPASS", "PIPE", "BYPASS"]  # the request went to the origin as it was, whatever the cache held
-
-
-class Rules:
-    """Each array has an entry for each of the log's requests, but for `room`, which has one for each of its files."""
-
-    def __init__(self, server: Server, log: Log, size: Floats) -> None:
-        seen = log.attrs.get("http_rules", {})
-        if not log.attrs.get("http") and any(seen.get(kind) for kind in ("ranges", "not_modified", "cache_control")):
-            raise ValueError("a server's rules need the log's ranges, 304s and Cache-Control: read it with http=True")
-        self.server, self.log = _as_logged(server, log), log
-        self.size, self.room = size, server.room(size)
-
-        whole, http = size[log.file], log.http
-        sent = http["sent"].to_numpy() if "sent" in http else whole
-        # A response without a body still waits for its first byte.
-        self.sent = np.minimum(np.where(np.isnan(sent), whole, np.maximum(sent, 1)), whole)
-        start = http["range_start"].fillna(0).to_numpy() if "range_start" in http else 0
-        self.reach = np.minimum(start + self.sent, whole)  # how much of the file must have come before it can finish
-        is_part = http["status"].isin([206, 304]).to_numpy() if "status" in http else True
-        passed = http["verdict"].isin(_PASSED).to_numpy() if "verdict" in http else np.zeros(len(log), bool)
-        self.needs_more = is_part & (self.sent < whole) & ~passed  # the server fetches more than it sends
-
-        self.lifetime, self.grace = self._read_headers()
-        self.malformed = int(np.isnan(self.lifetime).sum())
-        self.cacheable = (self.lifetime > 0) & ~passed
-        if "set_cookie" in http:
-            self.cacheable &= ~http["set_cookie"].to_numpy()
-        self.fetched = np.where(self.cacheable | self.needs_more, whole, self.sent)  # on a miss
-
-    @property
-    def knows_lifetimes(self) -> bool:
-        return "cache_control" in self.log.http or LIFETIME[self.server.name] in self.server.given
-
-    def _read_headers(self) -> tuple[Floats, Floats]:
-        """Each distinct Cache-Control is read once. Where none was logged, the server's own default says nothing."""
-        lifetime, grace = self.server.read("")
-        unlogged = (lifetime if LIFETIME[self.server.name] in self.server.given else math.inf), grace
-        headers = self.log.http.get("cache_control", pd.Categorical.from_codes(np.full(len(self.log), -1), []))
-        headers = pd.Categorical(headers)
-        table = np.array([*(self.server.read(str(text)) for text in headers.categories), unlogged])
-        return table[:, 0][headers.codes], table[:, 1][headers.codes]
-
-    def stream(self, cell: Ints) -> Stream:
-        """Given the `cell` of every request."""
-        log, lifetime = self.log, np.where(self.cacheable, self.lifetime, 0)
-        volumes = self.size[log.file], self.sent, self.reach, self.fetched
-        return Stream(log.time, cell, log.file, *volumes, lifetime, self.grace)
-
-
-def _as_logged(server: Server, log: Log) -> Server:
-    """nginx's verdicts show whether it revalidates: one that does not only ever calls a copy EXPIRED."""
-    verdicts = set(log.http["verdict"].unique()) if "verdict" in log.http else set()
-    if server.name != "nginx" or "proxy_cache_revalidate" in server.given:
-        return server
-    if "EXPIRED" in verdicts and "REVALIDATED" not in verdicts:
-        return server.changed("proxy_cache_revalidate", "off")
-    return server
+from scn.operations.servers._own_cache import OwnPolicy, Stream
+from scn.operations.servers._server import Server
 
 
 class Aftermath:
     """Turns the copies that a policy offers to the cacheable requests into what all the scored requests find."""
 
-    def __init__(self, rules: Rules, history: Requests, split: int, slot: float, trial: Trial) -> None:
-        self.rules, self.slot, self.trial = rules, slot, trial
-        self.freshness = rules.stream(history.user).freshness(rules.server)
+    def __init__(self, server: Server, stream: Stream, history: Requests, slot: float, trial: Trial) -> None:
+        """`stream` and `history` are the same requests, as the server and as the network see them."""
+        split = int(history.time.searchsorted(0))
+        self.slot, self.trial, self.own = slot, trial, OwnPolicy.of(server, stream)
+        self.freshness = self.own.freshness._replace(inactive=server.inactive)
         self.past, self.scored = history.split(split)
-        self.cacheable, self.needs_more = np.flatnonzero(rules.cacheable[split:]), rules.needs_more[split:]
-        self.start = rules.log.time[split] - math.floor(rules.log.time[0])
+        self.sent, self.fetched, self.was_cacheable = (
+            stream.sent[:split],
+            stream.fetched[:split],
+            stream.lifetime[:split] > 0,
+        )
+        self.cacheable, self.needs_more = np.flatnonzero(stream.lifetime[split:] > 0), stream.needs_more[split:]
+        self.start = stream.time[split] - math.floor(stream.time[0])
 
     def without_cache(self) -> Copies:
         """With no cache there is no server either, and the origin sends only what was asked for."""
-        earlier = self._earlier(self.rules.sent[: len(self.past.time)])
+        earlier = self._earlier(self.sent)
         return Copies.complete(np.zeros((len(self.scored.time), 1), bool))._replace(earlier=earlier)
 
-    def __call__(self, placed: Placed, network: Network, caches: bool) -> Copies:
-        """`caches` is false for the policy that stores nothing."""
-        has_cache = caches and bool(network.storage.any())
+    def __call__(self, placed: Placed, network: Network, policy: Any) -> Copies:
+        """`policy` is what placed the files, in its plain form."""
+        has_cache = policy != "none" and bool(network.storage.any())
         held = past_hits(self.trial, placed)
-        copies, expiry = self._under_rules(placed, held) if has_cache else (self.without_cache(), np.empty(0))
+        if has_cache:
+            copies, expiry = self._under_rules(placed, held, is_own=policy is self.own.policy)
+        else:
+            copies, expiry = self.without_cache(), np.empty(0)
         if not has_tiers(network):
             return copies
         missed = self.trial.past.take(np.flatnonzero(~held))
@@ -114,20 +61,22 @@ class Aftermath:
             network, self.trial.catalog.size, self.scored, copies, missed, _Beyond(self, copies, expiry)
         )
 
-    def _under_rules(self, placed: Placed, held: Bools) -> tuple[Copies, Floats]:
+    def _under_rules(self, placed: Placed, held: Bools, is_own: bool) -> tuple[Copies, Floats]:
         """The copies, and for each cacheable request when its copy expires. The past requests were `held` or not."""
         copies = placed.held if isinstance(placed.held, Copies) else Copies.complete(placed.held)
         own, past = copies.offered[:, 0], len(held)
         fetched = np.append(np.where(held, HELD, self.freshness.time[:past]), self._fetched(copies))
-        refetched_by, stale, expiry = check_freshness(self.freshness, fetched)
-        volume = self.rules.fetched[: len(self.past.time)].copy()
-        volume[self.rules.cacheable[: len(volume)]] *= ~held | (refetched_by[:past] == np.arange(past))
+        refetched_by, stale, expiry = check_freshness(self.own.freshness if is_own else self.freshness, fetched)
+        volume = self.fetched.copy()
+        volume[self.was_cacheable] *= ~held | (refetched_by[:past] == np.arange(past))
         refetched_by, stale = refetched_by[past:], stale[past:]
 
         # A request makes a new copy if it finds its own gone, or if it has none and needs less than is fetched.
         offered = np.full(len(self.needs_more), NO_COPY, np.int32)
         offered[self.cacheable] = own
         makes = (offered == NO_COPY) & self.needs_more
+        if is_own and self.own.passes_on:
+            makes[self.cacheable] = False
         renewed = np.flatnonzero(refetched_by >= past)
         maker = self.cacheable[refetched_by[renewed] - past]
         makes[maker] = True
