@@ -64,6 +64,7 @@ def declare_tiers(parser: argparse.ArgumentParser) -> None:
 def declare_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the log", "Check the report that is printed first.").add_argument
     add("--cell-per", choices=("file", "folder"), help="for the logs of several servers: make each a cell")
+    add("--cell", type=int, dest="cells", help=argparse.SUPPRESS)  # short for --cells, which --cell-per would spoil
     add("--columns", metavar="LIST", help="every column in order (user,file,rating,time), or ours=theirs (file=asset)")
     add("--log-format", metavar="FORMAT", help="the server's own nginx log_format or Apache LogFormat string")
     add("--methods", metavar="LIST", default="GET", help="the HTTP methods that count, or all (default: GET)")

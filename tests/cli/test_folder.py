@@ -45,7 +45,7 @@ def test_only_what_a_command_wrote_and_nobody_changed_is_removed(run, tmp_path):
 
     assert run("prefill", "--storage", "1MB", "--cold") == 0
     assert sorted(path.name for path in out.glob("*.txt")) == ["0.txt", "2.txt", "notes.txt"]
-    assert (tmp_path / "outside.txt").exists() and set(contents(tmp_path)) == {"0.txt", "lists.csv"}
+    assert (tmp_path / "outside.txt").exists() and set(contents(tmp_path)) == {"0.txt", "lists.csv", "headers"}
 
 
 def test_someone_elses_contents_are_not_overwritten(run, tmp_path, capsys):

@@ -48,7 +48,7 @@ def test_every_figure_as_printed_reaches_the_target():
         table = plan_answer(scn.plan(log, target, [0, 0.037, 0.21, 1], "lru")).table
         for row in (dict(zip(table.header, row, strict=True)) for row in table.rows):
             storage = row["Storage, each cell"].removesuffix(" (advised)")
-            study = scn.compare(log, ["lru"], storage, backhaul=row["Backhaul, in all"])
+            study = scn.compare(log, ["lru"], storage, backhaul=row["Shared backhaul"])
             assert study.results["satisfaction"][0] >= target
 
 

@@ -1,7 +1,9 @@
 """Tonight's lists, and their backtest against a plain LRU that is fed the lists of each earlier night."""
 
 import re
+import subprocess
 from collections import OrderedDict
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -115,7 +117,8 @@ def test_the_backtest_is_what_the_lists_of_each_night_then_give(cold):
                 if first and name == "prefilled"
                 else {}
             )
-            fetched = sum(size[u] * (not caches[c].ask(u, size[u], storage)) for c in lists for u in lists[c])
+            twice = [(c, u) for c in lists for u in lists[c] + lists[c][::-1]]
+            fetched = sum(size[u] * (not caches[c].ask(u, size[u], storage)) for c, u in twice)
             day = log[log["time"].between(first, last, "left")]
             hits = np.array([caches[row.cell].ask(row.file, row.size, storage) for row in day.itertuples()])
             drawn = day["size"] * ~hits
@@ -173,10 +176,9 @@ def written(log, folder, *flags):
 
 
 def test_text_from_a_log_is_never_an_option_or_a_second_line(tmp_path):
-    urls = {"/ok?a=1&b=[2]": 50, "https://example.org/x": 40}
+    urls = {"/ok?a=1&b=[2]": 50, "https://example.org/x": 40, "/a|b{1,2}^": 30}
     (lines,) = written(counted(urls | dict.fromkeys(HOSTILE, 5)), tmp_path).values()
-    assert lines[:2] == list(urls)
-    assert set(lines[2:]) == {"/a%20b%0A-o%20x", "/%60id%60%7B1,2%7D%5C", "/%22%C3%A9%D0"}
+    assert lines == list(urls)
 
 
 def test_ids_that_are_no_urls_are_listed_with_a_note(tmp_path, capsys):
@@ -252,3 +254,64 @@ def test_cells_that_take_turns_give_the_same_backtest(monkeypatch, cold):
     together = scn.prefill(daily(), "5MB", NIGHT, cold=cold).nights
     monkeypatch.setattr("scn.operations.prefill._backtest._AT_ONCE", 700)
     pd.testing.assert_frame_equal(scn.prefill(daily(), "5MB", NIGHT, cold=cold).nights, together)
+
+
+def test_a_faster_link_gains_no_less():
+    slow, fast = (scn.prefill(daily(), "6MB", NIGHT, rate, cold=True).gain[0] for rate in ("8 kbit/s", "1 Gbit/s"))
+    assert fast >= slow > 0.03
+
+
+def test_only_the_commonest_variant_is_listed_and_its_header_is_plain(tmp_path):
+    log = counted({"/a": 90, "/b": 30, "/c": 20}, vary={"/a": "Accept-Encoding", "/b": "accept-encoding", "/c": ""})
+    odd = 'x\nHost: evil"'
+    log["accept_encoding"] = np.where(log["file"] == "/b", "br", np.where(log.index % 3, odd, "gzip,br"))
+    log.loc[log.index[log["file"] == "/b"][:9], "accept_encoding"] = "deflate"
+    assert written(log, tmp_path) == {"0.txt": ["/a", "/c"]}
+    assert (tmp_path / "out/headers").read_text() == "Accept-Encoding: gzip, br\n"
+
+
+@pytest.mark.parametrize(
+    ("written_as", "options", "zone", "hours"),
+    [
+        ("America/Los_Angeles", {}, "America/Los_Angeles", [23, 24]),
+        ("Asia/Tokyo", {}, "JST", [24, 24]),
+        (None, {"timezone": "America/Chicago"}, "America/Chicago", [23, 24]),
+        ("America/Phoenix", {}, "MST", [24, 24]),
+    ],
+)
+def test_the_window_is_in_the_zone_that_the_log_was_read_in(tmp_path, written_as, options, zone, hours):
+    """American clocks changed on 10 March 2024, but not those of Phoenix."""
+    log = daily()
+    times = pd.Timestamp("2024-03-08", tz=written_as or "America/Chicago") + pd.to_timedelta(log["time"], "s")
+    log.assign(time=times.dt.strftime("%Y-%m-%d %H:%M:%S" + " %Z" * bool(written_as))).to_csv(
+        tmp_path / "log.csv", index=False
+    )
+    result = scn.prefill(scn.read_requests(tmp_path / "log.csv", **options), "1MB", "04:00-06:00")
+    starts = result.nights["start"].unique()
+    assert f"the window is 04:00-06:00 {zone.replace('JST', 'UTC+09:00').replace('MST', 'UTC-07:00')}" in str(
+        result.settings
+    )
+    assert np.diff(starts).tolist() == [hour * HOUR for hour in hours]
+    assert pd.Timestamp(starts[0], unit="s", tz="UTC").tz_convert(times.dt.tz).hour == 4
+
+
+def test_the_manuals_cron_entries_fetch_only_when_that_gains(tmp_path, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs/prefill.md").read_text("utf-8")
+    formats = (Path(__file__).parents[2] / "docs/formats.md").read_text("utf-8")
+    assert f"scn prefill '{re.search(r'access_log ([^ ]+) scn;', formats)[1]}*'" in manual
+    fetch = re.search(r"(?m)^0 2 \* \* \* +cd \S+ && (.*)", manual)[1].replace("timeout 4h warm-cache", "true")
+    monkeypatch.chdir(tmp_path)
+    log = daily()
+    for demand, fetches in ((log, True), (log.assign(file="/" + log.index.astype("str")), False)):
+        demand.to_csv("log.csv", index=False)
+        assert main(["prefill", "log.csv", "--storage", "6MB", "--window", NIGHT, "--cold"]) == 0
+        assert (subprocess.run(fetch, shell=True, check=False).returncode == 0) == fetches
+
+
+def test_it_checks_itself_against_the_servers_verdicts():
+    log, cache = daily().drop(columns="cell"), Lru()
+    size = log.groupby("file")["size"].transform("max")
+    log["server_hit"] = [cache.ask(file, volume, 6e6) for file, volume in zip(log["file"], size, strict=True)]
+    assert scn.prefill(log, "6MB", NIGHT).check.agreement == 1
+    wrong = scn.prefill(log, "60MB", NIGHT)
+    assert wrong.check.storage == pytest.approx(6e6, rel=0.05) and "The likely cause: its storage" in wrong.settings[0]

@@ -13,6 +13,7 @@ from scn.cli import main
 from scn.engine.caching import POLICIES
 from scn.operations.servers._server import Server
 
+REVALIDATES = "nginx proxy_cache_revalidate=on"
 FAST = {"backhaul": 1e12, "wireless": 1e12, "bitrate": 1e3, "slot": "1 ms"}
 
 
@@ -30,10 +31,10 @@ def one_file(times, cache_control="max-age=10", **columns):
     ("server", "times", "hits", "fetches"),
     [
         ("nginx", [5, 10.5], 2, 0),  # fresh to the end of its last second
-        ("nginx", [11, 12], 1, 0),  # revalidated
-        ("nginx proxy_cache_revalidate=off", [11, 12], 1, 1),
+        ("nginx proxy_cache_revalidate=on", [11, 12], 1, 0),
+        ("nginx", [11, 12], 1, 1),
         ("nginx", [601, 602], 1, 1),  # inactive
-        ("nginx inactive=1h30m", [5399, 10800], 0, 1),
+        ("nginx inactive=1h30m proxy_cache_revalidate=on", [5399, 10800], 0, 1),
         ("varnish", [15, 24], 2, 0),  # in grace, which makes it fresh again
         ("varnish", [21, 22], 1, 1),
         ("varnish default_grace=0s", [10.5, 11], 1, 1),
@@ -146,10 +147,10 @@ def test_on_the_logs_of_real_servers(data):
         )
         rates = {"backhaul": facts.get("origin_bytes_per_second"), "bitrate": facts.get("bitrate_bytes_per_second")}
         server = "nginx inactive=1d" if name.startswith("nginx") else "varnish"
-        study = scn.compare(log, "lru", f"{facts['storage_bytes']} B", server=server, wireless="1 GB/s", **rates)
+        study = scn.compare(log, "lru", f"{facts['storage_bytes']} B", server=server, **rates)
         found = study.results.iloc[0]
         assert found["served_hit_ratio"] == pytest.approx(real["hit_ratio"], abs=0.015)
-        assert found["backhaul"] == pytest.approx(real["origin_body_bytes"], rel=0.1)
+        assert found["backhaul"] == pytest.approx(real["origin_body_bytes"], rel=0.05)
         assert found["agreement"] >= 0.95 and study.check.storage == pytest.approx(facts["storage_bytes"], rel=0.15)
         if "at_bitrate" in real:
             assert found["satisfaction"] == pytest.approx(real["at_bitrate"], abs=0.06)
@@ -181,6 +182,8 @@ def plain_cache(log, storage, server, inactive=math.inf):
         if r.cache_control == "no-store" or room > storage:
             hits.append(False), fetched.append(r.size)
             continue
+        if server == "varnish":  # which frees the room of what is past its grace
+            held = OrderedDict((file, entry) for file, entry in held.items() if r.time < entry[1] + 10)
         renewed = (math.floor(r.time) + 1 if server == "nginx" else r.time) + int(r.cache_control[8:])
         _, expires, used = held.pop(r.file, (0, -math.inf, -math.inf))
         usable = r.time - used <= inactive and used >= 0 and (server == "nginx" or r.time < expires + 10)
@@ -196,7 +199,9 @@ def plain_cache(log, storage, server, inactive=math.inf):
 def test_lru_against_a_plain_cache(server, inactive, seed):
     log = mixed(seed)
     hits, fetched = plain_cache(log, 600_000, server.split()[0], inactive)
-    study = scn.compare(log.assign(server_hit=hits), "lru", "600 kB", server=server, **FAST)
+    study = scn.compare(
+        log.assign(server_hit=hits), "lru", "600 kB", server=server.replace("nginx", REVALIDATES), **FAST
+    )
     found, scored = study.results.iloc[0], slice(len(log) // 2, None)
     assert found["agreement"] == 1 and found["served_hit_ratio"] == hits[scored].mean()
     assert found["backhaul"] == pytest.approx(fetched[scored].sum())
@@ -282,7 +287,7 @@ def test_the_command_checks_itself_or_says_to_name_the_server(tmp_path, capsys):
     assert main([*command, "--server", "nginx", "inactive=10m", "--all"]) == 0
     said = " ".join(capsys.readouterr().out.split())
     assert said.startswith(("In nginx, ", "Keep the settings of nginx"))
-    assert "agrees with the server's own verdict on 9" in said and "use server=" not in said
+    assert "agrees with the server's own verdict on 100.0%" in said and "use server=" not in said
     assert "The model agrees with the server" in (tmp_path / "out/report.html").read_text("utf-8")
     assert pd.read_csv(tmp_path / "out/results.csv")["agreement"][0] > 0.95
-    assert main([*command, "--server", "nginx", "slice=1m"]) != 0 and "slice=1m" in capsys.readouterr().err
+    assert main([*command, "--server", "nginx", "gzip=on"]) != 0 and "gzip=on" in capsys.readouterr().err

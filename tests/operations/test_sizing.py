@@ -117,7 +117,7 @@ def test_pooled_backhaul_is_shown_divided_by_each_cells_demand(log):
     named = log.assign(cell=np.where(np.arange(len(log)) % 10, "large", "small"), size=1e5)
     pooled, apart = (scn.plan(named, 0.5, "1MB", "lru", sharing=sharing) for sharing in ("pooled", "link"))
     assert pooled.cells["share"].tolist() == pytest.approx([0.9, 0.1]) and apart.cells["share"].tolist() == [0.5, 0.5]
-    assert ['sharing="link"' in " ".join(answer.settings) for answer in (pooled, apart)] == [True, False]
+    assert pooled.cells["backhaul"].equals(apart.cells["backhaul"])
 
 
 def test_a_server_that_has_a_lifetime_is_not_told_to_set_one(log):

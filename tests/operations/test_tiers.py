@@ -89,7 +89,7 @@ def test_only_sites_within_the_radius_are_neighbours(log):
 
 
 def test_under_a_server_nothing_expired_or_uncacheable_comes_from_a_neighbour_or_the_parent(log):
-    server = "varnish default_ttl=301s default_grace=0s overhead=0"
+    server = "nginx proxy_cache_valid=300s inactive=1d proxy_cache_lock=on overhead=0 block=1"
     options = {"server": server, "cells": 4, "slot": 1, **FAST}
     row = scn.compare(log, ["lru"], "2MB", neighbours=1e9, **options).results.iloc[0]
     assert [row["hit_ratio"], row["neighbour_hit_ratio"]] == plain_neighbours(log, 2e6, 301).mean(axis=1).tolist()
@@ -253,7 +253,7 @@ def test_bytes_and_requests_each_add_up_and_are_not_mixed(log):
 def test_a_division_is_one_purchase(log):
     plan = scn.plan(log, 0.8, policy="lru", total_storage="8MB")
     storage = plan.advice.removeprefix("Buy ").partition(", and ")[0]
-    assert "parent" in storage and plan_answer(plan).sections[-2].tables[0].title.endswith(storage)
+    assert "parent" in storage and plan_answer(plan).sections[1].tables[0].title.endswith(storage)
 
 
 def test_slow_links_and_late_starts_get_advice_that_helps(log):

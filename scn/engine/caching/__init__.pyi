@@ -22,6 +22,7 @@ from ._placement import propcaching as propcaching
 from ._placement import random_caching as random_caching
 from ._refresh import Refreshed as Refreshed
 from ._replay import Online as Online
+from ._replay import outcomes as outcomes
 from ._replay import replay as replay
 from ._replay import replay_bound as replay_bound
 from ._resolve import by_name as by_name

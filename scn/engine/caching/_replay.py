@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from scn._support import (
     Bools,
@@ -171,6 +171,11 @@ def replay(
     file, ids, sizes, capacity = check_trace(files, capacity, size)
     clock = None if time is None else _check_times(time, len(file))
     return online._run(Trace(file, len(ids), sizes, capacity, clock, generator("seed", seed)), ids).outcome == HIT
+
+
+def outcomes(policy: Online, trace: Trace) -> NDArray[np.int8]:
+    """PASSED, STORED or HIT for each request of a trace that is already checked, under a built-in policy."""
+    return policy._run(trace, None).outcome
 
 
 def check_trace(files: ArrayLike, capacity: float, size: ArrayLike | None) -> tuple[Codes, Any, Floats, float]:

@@ -114,13 +114,14 @@ class Evidence:
             return None
         is_recent = self._gap <= np.quantile(gaps, 0.75)  # so soon after a use, a file is hardly ever evicted
         furthest = self._before(pd.Series(self.reach).groupby(self.key).cummax().to_numpy())
-        jumps = np.flatnonzero((self.start >= furthest) & is_recent & ~np.isnan(self._age))
+        jumps = np.flatnonzero((self.start >= furthest) & ~np.isnan(self._age))
         for text in _SLICES:
             length = server.changed("slice", text).value("slice")
             beyond = jumps[self.start[jumps] // length > (furthest[jumps] - 1) // length]
-            if len(beyond) < _ENOUGH:
-                # Jumps hit at every length that the log can test. That settles it, if no range starts far beyond those.
-                return "0" if text != _SLICES[0] and self.start.max() < 2 * length else None
-            if self.hit[beyond].mean() < 0.05:
+            if self.hit[beyond].sum() > 2 + 0.05 * len(beyond):
+                continue  # any slices are longer than this
+            if is_recent[beyond].sum() >= _ENOUGH:
                 return text
+            # Slices so long that no range starts beyond the second would hardly differ from none.
+            return "0" if text != _SLICES[0] and self.start.max() < 2 * length else None
         return "0"

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from scn._support import Bools, Floats, Ints, require_memory
-from scn.engine.caching import HELD, HIT, PASSED, Freshness, Online, ServerLru, Trace, check_freshness
+from scn.engine.caching import HELD, HIT, PASSED, Freshness, Online, ServerLru, Trace, check_freshness, outcomes
 from scn.engine.network import group_by
 from scn.operations.servers._server import Server
 
@@ -126,7 +126,7 @@ class OwnCache:
         own, outcome = self._own, np.empty(self._cacheable.sum(), np.int8)
         policy = own.policy if own else Online("lru")
         for trace in self._traces:
-            outcome[trace.place] = policy._run(trace._replace(capacity=float(storage)), None).outcome
+            outcome[trace.place] = outcomes(policy, trace._replace(capacity=float(storage)))
         held, stale = outcome == HIT, np.zeros(len(outcome), bool)
         if own:
             refetched_by, stale, _ = check_freshness(own.freshness, np.where(held, HELD, own.freshness.time))

@@ -147,6 +147,8 @@ def _choose_columns(
     chosen = {**layout.theirs, **options.mapped}
     if "request" in values and "request_uri" not in values:  # however much of it is junk
         chosen.setdefault("file", "request")
+    if "sent_http_content_range" in values:  # the origin's may be that of a slice
+        chosen.setdefault("content_range", "sent_http_content_range")
     header, columns = list(values), list(values.values())
     sheet.choose(header, schema.positions(f"{sheet.name}, in {layout.name}", header, chosen, columns), columns)
     if sheet.columns["file"] == "request":

@@ -84,9 +84,7 @@ _OURS = "time,user,method,file,status,sent,verdict,range,cache_control,content_r
 _THEIRS = "a,b,c,d,e,f,g,h,i,j,k,l_ms"
 LOGS = {
     "nginx": (written(NGINX_LINE + " host=a.example" + COOKIE), {}),
-    "nginx, with its format": (written(NGINX_LINE + " host=a.example" + COOKIE), {"log_format": NGINX}),
     "Varnish": (written(VARNISH_LINE + COOKIE), {}),
-    "Varnish, with its format": (written(VARNISH_LINE + COOKIE), {"log_format": VARNISH}),
     "Caddy": (caddy(), {}),
     "a table": (f"{_OURS}_ms\n{written(_ROW)}", {}),
     "a table with other names": (
@@ -105,6 +103,41 @@ def test_every_layout_gives_the_same_table(save, name):
     assert log["status"].dtype == np.int16 and log["set_cookie"].dtype == bool
     assert log["cache_control"].dtype == "category" and log["verdict"].dtype == "category"
     assert log.attrs["http"] is True and "http_rules" not in log.attrs and "secret" not in repr(log.attrs)
+
+
+@pytest.mark.parametrize("given", [False, True])
+@pytest.mark.parametrize("server", ["nginx", "varnish"])
+def test_the_recommended_formats_give_expires_vary_and_the_slice(save, tmp_path, server, given):
+    more = ' expires="Wed, 13 Mar 2024 11:00:00 GMT" vary="Accept-Encoding" accept_encoding="gzip, br"'
+    line, log_format = {
+        "nginx": (f'{NGINX_LINE} host=a.example{COOKIE}{more} slice="bytes 0-1023/5000"', NGINX),
+        "varnish": (VARNISH_LINE + COOKIE + more, VARNISH),
+    }[server]
+    text = written(line).replace("id=secret; Path=/", "1")
+    expected = EXPECTED | {
+        "expires": [T0 + 3600] * 5,
+        "vary": ["Accept-Encoding"] * 5,
+        "accept_encoding": ["gzip, br"] * 5,
+    }
+    expected |= {"slice_range": ["bytes 0-1023/5000"] * 5} if server == "nginx" else {}
+    log = scn.read_requests(save(text), http=True, log_format=log_format if given else None)
+    check(log, **expected)
+    log.to_parquet(tmp_path / "log.parquet")
+    check(scn.read_requests(tmp_path / "log.parquet", http=True), **expected)
+
+
+def test_an_expires_that_is_no_date_has_passed(save):
+    dates = [
+        "-1",
+        "0",
+        "never",
+        "",
+        "Wednesday, 13-Mar-24 10:00:00 GMT",
+        "Wed Mar 13 10:00:00 2024",
+        "31 Feb 99999 1:1",
+    ]
+    text = "time;url;expires\n" + "".join(f"{k};/a;{date}\n" for k, date in enumerate(dates))
+    check(scn.read_requests(save(text), http=True), expires=[0, 0, 0, NAN, T0, T0, 0])
 
 
 @pytest.mark.parametrize("line", [NGINX_LINE, VARNISH_LINE])

@@ -98,6 +98,7 @@ VARIATIONS = {
     "Istio": lines(ENVOY.replace("@", 'via_upstream - "-"')),
     "Istio with a failure's text": lines(ENVOY.replace("@", 'via_upstream - "TLS error: 2"')),
     "an older Istio": lines(ENVOY.replace("@", '"-" "-"')),
+    "the oldest Istio's sidecar": lines(SIDECAR.replace("@ ", "")),
     "Istio's sidecar": lines(SIDECAR.replace("@", 'via_upstream - "-"')),
     "Istio from kubectl": STARTING + lines("[pod/a/istio-proxy] " + SIDECAR.replace("@", 'via_upstream - "-"')),
     "Bunny": _gets(lines(BUNNY)),
