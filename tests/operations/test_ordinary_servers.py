@@ -80,7 +80,9 @@ def test_requests_that_wait_for_a_fetch_show_the_lock(second, lock):
         ("nginx", "", [100, 100, 250, 250], 2),
         ("nginx proxy_cache_valid=1d", "public", [100, 100, 250, 250], 2),
         ("nginx", "max-age=1000", [100, 100, 250, 250], 3),
-        ("varnish default_ttl=1d", "", [0, 0, 0, 1000], 0),
+        ("varnish default_ttl=1d", "", [1e-9] * 3 + [1000], 0),
+        ("nginx proxy_cache_valid=1d", "", [0] * 3 + [1000], 0),  # no date
+        ("varnish default_ttl=1d", "", [0] * 4, 3),
         ("varnish default_ttl=1d", "", [np.nan] * 4, 3),
     ],
 )

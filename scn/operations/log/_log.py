@@ -83,13 +83,16 @@ def _http_column(column: pd.Series) -> Any:
 
 
 def _expires_in(http: pd.DataFrame, time: Floats, file: Ints, verdicts: Floats | None) -> Floats:
-    """A stored copy keeps its Expires, even if revalidated. So that counts from when it was fetched, or first seen."""
+    """The seconds that Expires gave each response, or -1 where it was no date.
+
+    A stored copy keeps its Expires, even if revalidated. So that counts from when it was fetched, or first seen.
+    """
     expires = http["expires"]
     fetches = ~pd.MultiIndex.from_arrays([file, expires]).duplicated()
     if verdicts is not None:
         fetches = fetches | ((verdicts == 0) & (http.get("verdict", "") != "REVALIDATED"))
     fetched_at = pd.Series(np.floor(time)).where(fetches).groupby([file, expires]).ffill()
-    return np.maximum(expires - fetched_at, 0).to_numpy()
+    return np.where(expires == 0, -1, np.maximum(expires - fetched_at, 0))
 
 
 def _verdicts(column: pd.Series) -> Floats:

@@ -108,9 +108,12 @@ class _Days:
         by_period = np.zeros(len(self.seconds))
         for one, own in zip(lists, np.split(fetched, np.cumsum(counts)[:-1]), strict=True):
             periods = slice(*self.night_of_period.searchsorted([one.night, one.night + 1]))
-            by_period[periods] += np.diff(
-                np.minimum(one.pace * self.since_opening[periods], own.sum()), append=own.sum()
+            pace = (
+                one.pace
+                if self.chooser.caches.backhaul[one.cell] < math.inf
+                else max(one.pace, own.sum() / self.length)
             )
+            by_period[periods] += np.diff(np.minimum(pace * self.since_opening[periods], own.sum()), append=own.sum())
         return served, by_period
 
     def _timed(self, night: int, cell: int) -> _Timed:

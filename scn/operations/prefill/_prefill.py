@@ -94,7 +94,8 @@ def prefill(
             "requests": np.concatenate([one.rate for one in tonight.lists]),
         }
     )
-    checked = check(model, len(requests) // 2, [caches.storage], estimates=False)
+    half = len(requests) // 2
+    checked = check(model, half, [caches.storage], lambda _: chooser.alone.hit[half:], estimates=False)
     settings = describe_check(checked)
     settings += [*_describe_caches(model, caches, cold), *_describe_window(chooser, is_given=window is not None)]
     settings += _describe_lists(model, tonight, lines)

@@ -1,5 +1,6 @@
 """What a server's own verdicts show of the settings that were not given."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -27,17 +28,16 @@ class Evidence:
 
     def settings(self, server: Server, by_default: Bools) -> Server:
         """`by_default` marks the responses that gave no lifetime of their own."""
-        found = {"slice": self._logged_slice()} if server.name == "nginx" else {}
-        if server.name == "nginx" and self._called("REVALIDATED").any():
-            found["proxy_cache_revalidate"] = "on"
-        if server.name == "nginx" and self.has_verdicts:
-            found["inactive"] = self._longer(server, "inactive", self._gap[self.hit | self._called("EXPIRED")])
-            found["proxy_cache_lock"] = self._lock()
-            found["slice"] = found["slice"] or self._slice(server)
-        if server.name != "any" and self.has_verdicts and by_default.any():
-            lifetime = LIFETIME[server.name]
-            found[lifetime] = self._longer(server, lifetime, self._least_age(server)[self.hit & by_default])
-        shown = {name: value for name, value in found.items() if value and not server.knows(name)}
+        signs: dict[str, Callable[[], str | None]] = {
+            "proxy_cache_revalidate": lambda: "on" if self._called("REVALIDATED").any() else None
+        }
+        if self.has_verdicts:
+            signs |= {"inactive": lambda: self._inactive(server), "proxy_cache_lock": self._lock}
+            signs["slice"] = lambda: self._logged_slice() or self._slice(server)
+        if self.has_verdicts and server.name != "any" and by_default.any():
+            signs[LIFETIME[server.name]] = lambda: self._lifetime(server, by_default)
+        unknown = [name for name in signs if name in server.settings and not server.knows(name)]
+        shown = {name: value for name in unknown if (value := signs[name]())}
         return server._replace(settings=server.settings | shown, shown=server.shown | set(shown))
 
     def doubts_lifetime(self, server: Server, by_default: Bools) -> bool:
@@ -83,6 +83,12 @@ class Evidence:
         """Of the copy that each request finds, less its grace. Varnish logs a hit even as it renews a copy."""
         return self._gap - server.value("default_grace") if server.name == "varnish" else self._age
 
+    def _inactive(self, server: Server) -> str | None:
+        return self._longer(server, "inactive", self._gap[self.hit | self._called("EXPIRED")])
+
+    def _lifetime(self, server: Server, by_default: Bools) -> str | None:
+        return self._longer(server, LIFETIME[server.name], self._least_age(server)[self.hit & by_default])
+
     def _longer(self, server: Server, setting: str, lasted: Floats) -> str | None:
         """A round time, if many copies `lasted` longer than the setting allows."""
         lasted = lasted[lasted > server.value(setting) + _LATE]
@@ -101,7 +107,7 @@ class Evidence:
 
     def _logged_slice(self) -> str | None:
         """A hit has the origin's Content-Range only if what was stored is a slice. A file's last may be short."""
-        if "slice_range" not in self.log.http or not self.has_verdicts:
+        if "slice_range" not in self.log.http:
             return None
         ranges = pd.Series(self.log.http["slice_range"][self.hit].unique(), dtype="str")
         first, last, total = ranges.str.extract(r"^bytes (\d{1,15})-(\d{1,15})/(\d{1,15})$").astype(float).to_numpy().T

@@ -71,7 +71,9 @@ class Rules:
         if "expires_in" in http:
             expires_in = http["expires_in"].to_numpy()
             by_expires = (by_default | (headers.codes < 0)) & ~np.isnan(expires_in)
-            lifetime[by_expires] = expires_in[by_expires]
+            if server.name == "varnish":  # which ignores one that is no date
+                by_expires &= expires_in >= 0
+            lifetime[by_expires] = np.maximum(expires_in[by_expires], 0)
             by_default &= ~by_expires
         return lifetime, grace, by_default
 

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -64,8 +65,7 @@ def describe_check(checked: Check | None) -> list[Note]:
         return [Note("server", f"{text} only for the model. The likely cause: {checked.cause}", caution=True)]
     if checked and abs(checked.hit_ratio - checked.server_hit_ratio) > _FAR:
         text = f"this model's hit ratio is {checked.hit_ratio:.1%}, and your server's {checked.server_hit_ratio:.1%}"
-        best = f"{show_bytes(checked.storage)}{' or more' * checked.at_least}"
-        return [Note("server", f"{text}. Check its settings, and its storage: the log suggests {best}", caution=True)]
+        return [Note("server", f"{text}. Check its storage, its settings, and what its key ignores", caution=True)]
     return []
 
 
@@ -78,8 +78,8 @@ def check(
 ) -> Check | None:
     """On the requests from `split` on; None if those have no verdicts.
 
-    Of the amounts of storage that were `given`, the one that agrees best is taken to be the server's. Where the links
-    can change the hits, `shown` gives those that are reported for it. Unless it `estimates` the storage in any case,
+    Of the amounts of storage that were `given`, the one that agrees best is taken to be the server's. `shown` gives the
+    hits that are reported for it, which slow links may change. Unless it `estimates` the storage in any case,
     which takes time, it does so only where the given one does not fit.
     """
     log = caches.log
@@ -87,19 +87,20 @@ def check(
         return None
     theirs = log.server_hit[judged] == 1
     # The log's own servers, whatever cells the study lays over it: one for each cell that it names, or else one.
-    cache = caches.own_cache(np.zeros(len(log), np.int64) if log.cell is None else log.cell)
-    agreement = functools.cache(lambda storage: float((cache.serve(storage).hit[judged] == theirs).mean()))
+    cache = functools.cache(partial(caches.own_cache, np.zeros(len(log), np.int64) if log.cell is None else log.cell))
+    agreement = functools.cache(lambda storage: float((cache().serve(storage).hit[judged] == theirs).mean()))
 
-    has_own_cells = not caches.hashed or (caches.cells == 1 and log.cell is None)
-    own = max(given, key=agreement) if given and has_own_cells else None
-    if own is not None:
-        ours = shown(own)[judged - split] if shown else cache.serve(own).hit[judged]
-    if own is None or estimates or agreement(own) < POOR or abs(ours.mean() - theirs.mean()) > _FAR:
-        best = _best_storage(agreement, cache.volume)
+    own = None
+    if given and (not caches.hashed or (caches.cells == 1 and log.cell is None)):
+        own = given[0] if len(given) == 1 else max(given, key=agreement)
+        ours = shown(own)[judged - split] if shown else cache().serve(own).hit[judged]
+    if own is None or estimates or (ours == theirs).mean() < POOR:
+        best = _best_storage(agreement, cache().volume)
+        at_least = agreement(cache().volume) >= agreement(best)
     else:
-        best = own
+        best, at_least = own, False
     if own is None:
-        ours = cache.serve(best).hit[judged]
+        ours = cache().serve(best).hit[judged]
 
     cause = ""
     if (agreed := float((ours == theirs).mean())) < POOR:
@@ -110,7 +111,6 @@ def check(
             cause = f"its storage, since {agreement(best):.1%} agree with {show_bytes(best)} in place of yours"
     sent = caches.rules.sent[judged] if caches.rules else caches.size[log.file[judged]]
     shares = [float(np.average(hits, weights=weights)) for hits in (ours, theirs) for weights in (None, sent)]
-    at_least = best >= cache.volume or (best != own and agreement(cache.volume) >= agreement(best))
     return Check(float(best), at_least, agreed, shares[0], shares[1], shares[2], shares[3], cause, own)
 
 

@@ -150,7 +150,7 @@ def _header(value: str) -> str:
 
 
 def _expiry(value: str) -> float:
-    """In Unix time, or NaN for no header. To a cache, one that is no date, such as -1, has long passed."""
+    """In Unix time; NaN for no header, and 0 for one that is no date, such as -1."""
     if not _header(value):
         return np.nan
     if re.fullmatch(r"\d{9,11}(\.\d*)?", value):

@@ -126,7 +126,7 @@ def test_the_recommended_formats_give_expires_vary_and_the_slice(save, tmp_path,
     check(scn.read_requests(tmp_path / "log.parquet", http=True), **expected)
 
 
-def test_an_expires_that_is_no_date_has_passed(save):
+def test_an_expires_that_is_no_date_is_0(save):
     dates = [
         "-1",
         "0",
