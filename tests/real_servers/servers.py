@@ -66,6 +66,10 @@ vcl 4.1;
 $cookie_rule
 backend origin { .host = "$host"; .port = "$origin"; }
 sub vcl_recv { if (req.url == "/ready") { return (synth(200)); } }
+sub vcl_backend_fetch { if (bereq.url ~ "^/ready/") { return (error(200)); } }
+sub vcl_backend_error {
+    if (bereq.url ~ "^/ready/") { set beresp.ttl = 1ms; set beresp.grace = 0s; set beresp.keep = 0s; }
+}
 $key
 sub vcl_deliver { if (obj.hits > 0) { set resp.http.X-Cache = "HIT"; } }
 """)
@@ -244,6 +248,11 @@ class Varnish(Server):
     cookie_rule = 'import std;\nsub vcl_deliver { if (resp.http.Set-Cookie) { std.log("set_cookie:1"); } }'
     # Its watchdogs keep real time. And jemalloc reads the clock too early for libfaketime, so libc's malloc goes first.
     environment: ClassVar = {"DONT_FAKE_MONOTONIC": "1", "LD_PRELOAD": f"{FAKETIME} libc.so.6"}
+
+    def step_to(self, seconds):
+        """The thread that removes expired files sleeps in real time, until a new one comes. This one takes no room."""
+        super().step_to(seconds)
+        self._get(f"/ready/{seconds}")
 
     def _lines_of_cache(self):
         """For the VCL, and for the command line."""
