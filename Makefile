@@ -74,7 +74,7 @@ test-core: $(READY)
 test-book: book
 	$(BIN)/pytest -q -p no:cacheprovider -m "not outside" tests/check_book.py
 
-# Real servers, a browser, the wheel and the example agent, each skipped if its program is missing. Then conda.
+# Real servers, a browser, the wheel, the example agent, actionlint and repo2docker, each skipped if its program is missing. Then conda.
 test-outside: book
 	$(BIN)/pytest -q -m outside --numprocesses=$(JOBS) --dist=loadfile --no-loadscope-reorder tests tests/check_book.py
 	@if command -v micromamba > /dev/null; then $(MAKE) --no-print-directory conda; \

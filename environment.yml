@@ -1,4 +1,4 @@
-# A thin conda wrapper over the pinned requirements. `make conda` builds it with micromamba and tries it, as CI does.
+# The pinned requirements, for conda and for Binder. `make conda` builds it with micromamba and tries it, as CI does.
 name: scn
 channels:
   - conda-forge
@@ -9,3 +9,4 @@ dependencies:
   - pip:
       - -r requirements.txt
       - -e .
+      - notebook  # Binder's own is too old for our JupyterLab. Naming it makes pip upgrade it

@@ -12,7 +12,7 @@ fast engine. From a sweep to a chart:
 
 import lazy_loader as _lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 # Names load on first use, so that `import scn` and `scn --help` need not wait for NumPy, pandas and numba.
 __getattr__, __dir__, _names = _lazy_loader.attach_stub(__name__, __file__)
