@@ -17,7 +17,13 @@ from scn.publish.verdicts import claim_sections, figure_sentences
 from scn.readers.logs._layouts import LAYOUTS
 
 ROOT = Path(__file__).parents[1]
-GROUPS = ("paper", "practice", "edge", "cran", "social")
+GROUPS = {
+    "paper": "The paper",
+    "practice": "In practice",
+    "edge": "The thesis on edge caching",
+    "cran": "The thesis on Cloud-RAN",
+    "social": "The thesis on post diffusion",
+}
 NOTICE = "<!-- Written by docs/generate.py from figures/. Do not edit. -->"
 CLAIMS = """{notice}
 # What reproduces, and what does not
@@ -111,7 +117,7 @@ def gallery() -> str:
     for name, title in notebooks().items():
         group = name.split("/")[0]
         if group != last:
-            lines += ["", f"## `{group}`"]
+            lines += ["", f"## {GROUPS[group]}"]
         last = group
         lines += ["", f"### [{title}](../notebooks/{name}.ipynb)"]
         lines += ["", "| Figure | Its question |", "|---|---|"] * bool(figures[name])

@@ -100,15 +100,15 @@ def claim_sections(claims: pd.DataFrame) -> dict[str, str]:
     """Markdown for the `findings` and the `tally` of the claims page, from rows of claims.csv, and their `table`."""
     findings: list[str] = []
     verdicts = []
-    lines = [_line(["Claim, and its readings", "Published", "Ours", "All runs", "Varied", "Verdict"]), "|---" * 6 + "|"]
+    lines = [_line(["Claim, and its readings", "Verdict", "Published", "Ours", "All runs", "Varied"]), "|---" * 6 + "|"]
     for (source, claim), readings in _by_claim(claims.sort_values("source", kind="stable")):
         verdict, causes = overall(readings)
         where, note = ", ".join(filter(None, [source, _figure(readings)])), _note(readings)
         if _tallied(readings):
             verdicts.append(verdict)
-            head = [f"**{claim}** ({where}). {note}", "", "", "", "", f"**{_verdict(verdict, causes)}**"]
+            head = [f"**{claim}** ({where}). {note}", f"**{_verdict(verdict, causes)}**", "", "", "", ""]
         else:
-            head = [f"*{claim}* ({where}). {note}", "", "", "", "", f"*{readings['aside'].iloc[0]}*"]
+            head = [f"*{claim}* ({where}). {note}", f"*{readings['aside'].iloc[0]}*", "", "", "", ""]
         lines += [_line(head), *_reading_lines(readings)]
         if (readings["featured"] != "").any():
             link = f"[{where}]({readings['link'].iloc[0]})" if "link" in readings else where
@@ -129,7 +129,7 @@ def _reading_lines(readings: pd.DataFrame) -> list[str]:
             varied = "as above" if row.varied == previous else row.varied or "one setting only"
             previous = row.varied
         cells = [published, ours, _span(row.least, row.most) if row.least < row.most else "", varied]
-        lines.append(_line([f"↳ {row.reading}", *cells, _own_verdict(row, readings)]))
+        lines.append(_line([f"↳ {row.reading}", _own_verdict(row, readings), *cells]))
     return lines
 
 
