@@ -12,6 +12,8 @@ extensions = [
     "book.figures",
     "book.links",
     "book.mathml",
+    "book.paths",
+    "book.search",
     "myst_nb",
     "sphinx.ext.autodoc",
     "sphinx.ext.githubpages",  # or GitHub Pages hides the folders that start with an underscore
@@ -35,13 +37,14 @@ html_theme_options = {
     "collapse_navbar": True,  # or every page would list every public name
     "footer_content_items": [],
     "navbar_persistent": [],  # a second search box
+    "show_navbar_depth": 0,  # chapters fold
     "show_toc_level": 2,
     "use_download_button": False,  # it would offer the tidied copy of a notebook, so pages.py links the original
 }
 html_math_renderer = "mathml"
 html_static_path = ["static"]
 html_css_files = ["book.css"]
-html_js_files = ["drawers.js", "enlarge.js", "excerpts.js", "scrolling.js"]
+html_js_files = ["enlarge.js", "scrolling.js", "search.js", "sidebar.js"]
 html_copy_source = False
 
 

@@ -1,9 +1,9 @@
-"""A Sphinx extension that links each `scn.name` in the manual and the notebooks to its reference page."""
+"""A Sphinx extension that links each `scn.name` to its reference page, and each file of scn to its listing."""
 
 import re
 
 from docutils import nodes
-from sphinx.addnodes import pending_xref
+from sphinx.addnodes import download_reference, pending_xref
 from sphinx.application import Sphinx
 
 
@@ -16,5 +16,15 @@ def link_names(app: Sphinx, page: nodes.document) -> None:
             code.replace_self(link)
 
 
+def show_sources(app: Sphinx, page: nodes.document) -> None:
+    """Sphinx would offer the file as a download. A link whose text is a name leads to that name's definition."""
+    for link in list(page.findall(download_reference)):
+        if module := re.fullmatch(r"([./]*)(scn/[\w/]+)\.py", link["reftarget"]):
+            is_name = link.next_node(nodes.literal) and link.astext().isidentifier()
+            address = f"{module[1]}_modules/{module[2]}.html" + (f"#{link.astext()}" if is_name else "")
+            link.replace_self(nodes.reference("", "", *link.children, refuri=address, internal=True))
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("doctree-read", show_sources, priority=400)  # before Sphinx collects the downloads
     app.connect("doctree-read", link_names)

@@ -28,7 +28,7 @@ def write(source: Path) -> None:
 
 
 def linked_files(page: Path) -> list[Path]:
-    """What a page links to, such as code and tables, which Sphinx offers as downloads."""
+    """What a page links to, such as tables, which Sphinx offers as downloads."""
     targets = [(page.parent / target).resolve() for target in re.findall(r"\]\(([\w./-]+)", page.read_text("utf-8"))]
     return [path for path in targets if path.is_file()]
 
@@ -45,7 +45,7 @@ def tidy(path: Path) -> None:
         if "parameters" in cell.metadata.get("tags", ()):
             fold(cell, "parameters")
         elif cell.source.startswith("# Solution"):
-            fold(cell, "solution")
+            fold(cell, "solution", "hide-input")  # its answer folds itself
         elif cell.source.startswith("# Draw"):
             fold(cell, "code that draws", "hide-input")
         elif cell.source == "report.write()":

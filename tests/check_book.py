@@ -12,14 +12,18 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from PIL import Image
+from bs4 import BeautifulSoup
+from PIL import Image, ImageColor
+
+from scn.plots._style import COLORS
 
 ROOT = Path(__file__).resolve().parents[1]
 BOOK = ROOT / "build/book"
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 SURFACE = json.loads((ROOT / "tests/public_surface.json").read_text("utf-8"))
 MODEL = "notebooks/paper/01_model.html"
-PHONE = {"width": 390, "height": 844}
+PHONE, LAPTOP = {"width": 390, "height": 844}, {"width": 1280, "height": 720}
+on_both_screens = pytest.mark.parametrize("screen", [PHONE, LAPTOP], ids=["phone", "laptop"])
 
 
 class Page(HTMLParser):
@@ -105,6 +109,70 @@ def test_every_flag_is_described():
     described = " ".join(re.findall(r"<kbd>(.*?)</kbd>", (BOOK / "reference/command.html").read_text("utf-8")))
     assert "--out" in flags
     assert flags - set(re.findall(r"--[\w-]+", described)) == set()
+
+
+def parsed(address):
+    return BeautifulSoup((BOOK / address).read_text("utf-8"), "html.parser")
+
+
+def test_the_front_page_leads_with_the_papers_figure_3():
+    assert Path(parsed("index.html").article.img["src"]).name.startswith("fig3")
+
+
+@pytest.mark.parametrize("start", ["notebooks/index.ipynb", "docs/policies.md", "docs/logs.md"])
+def test_each_page_of_a_path_has_one_next_and_it_is_the_texts(start):
+    source, walked = ROOT / start, []
+    while source:
+        assert source not in walked
+        walked.append(source)
+        page = parsed(source.relative_to(ROOT).with_suffix(".html"))
+        assert not re.search(r"\bNext[:,]", page.article.get_text())
+        footer = [link["href"] for link in page.select(".prev-next-area a")]
+        if step := re.search(r"\bNext[:,].*?\]\(([\w./-]+)(#[\w-]+)?\)", source.read_text("utf-8")):
+            assert footer == [Path(step[1]).with_suffix(".html").as_posix() + (step[2] or "").lower()]
+            source = (source.parent / step[1]).resolve()
+        else:
+            assert footer == []
+            source = None
+    assert len(walked) >= 4
+
+
+def test_the_sidebar_tells_notebooks_from_the_manual_and_keeps_maintainers_apart():
+    chapters = {
+        chapter.select_one(".caption").get_text(strip=True): chapter.select("a")
+        for chapter in parsed("index.html").select(".bd-docs-nav .toctree-l0")
+    }
+    assert [link["href"] for link in chapters.pop("For maintainers")] == ["docs/development.html", "docs/book.html"]
+    for caption, links in chapters.items():
+        if kind := {"Notebooks": "notebooks", "Manual": "docs"}.get(caption.partition(":")[0]):
+            assert {link["href"].partition("/")[0] for link in links} == {kind}
+    subjects = [re.split(r" \(|[:?,]", link.get_text(strip=True))[0] for links in chapters.values() for link in links]
+    assert len(subjects) > 60
+    assert [subject for subject in subjects if subjects.count(subject) > 1] == []
+
+
+def test_a_claims_rule_has_no_guarding_apostrophe():
+    cells = [cell.get_text() for cell in parsed("docs/claims.html").select("td")]
+    assert "close (we ask: -0.02 to 0.02)" in cells
+    assert [cell for cell in cells if re.search(r"(^| )'[-+=@]", cell)] == []
+
+
+def test_the_gallery_names_its_subjects_and_gives_each_figure_a_caption_and_a_table():
+    gallery = parsed("docs/gallery.html").article
+    assert "Cloud-RAN" in " ".join(heading.get_text() for heading in gallery.select("h2"))
+    assert gallery.select("h2 code") == []
+    for figure in gallery.select("img"):
+        row = figure.find_parent("tr")
+        assert "?" in row.get_text()
+        table = BOOK / "docs" / row.select_one("a[href$='.csv']")["href"]
+        assert table.read_bytes() == (BOOK / "docs" / figure["src"]).with_suffix(".csv").read_bytes()
+
+
+def test_the_policies_of_figure_3_3_have_a_colour_each():
+    for name, policies in {"policies": 9, "shot_noise": 6}.items():
+        picture = Image.open(BOOK / f"figures/edge/{name}.png").convert("RGB")
+        drawn = {colour for count, colour in picture.getcolors(picture.width * picture.height) if count > 100}
+        assert len(drawn & set(map(ImageColor.getrgb, COLORS))) == policies
 
 
 @pytest.fixture(scope="module")
@@ -295,3 +363,122 @@ def test_choosing_a_section_closes_the_drawer(tab, drawer, name):
         tab.locator("dialog[open]").wait_for(state="hidden")
         heading = tab.locator("article").get_by_role("heading", name=name).element_handle()
         tab.wait_for_function("h => (y => y >= 0 && y < innerHeight / 2)(h.getBoundingClientRect().top)", arg=heading)
+
+
+IN_SIGHT = """element => {
+    const { left, top, right, bottom } = element.getBoundingClientRect();
+    return element.checkVisibility() && left >= 0 && top >= 0 && right <= innerWidth && bottom <= innerHeight;
+}"""
+
+
+@on_both_screens
+@pytest.mark.outside
+def test_the_sidebar_shows_where_one_is(tab, screen):
+    tab.set_viewport_size(screen)
+    tab.goto(MODEL)  # the theme remembers the sidebar's place on the page before
+    for address in ("notebooks/social/04_caching.html", "reference/names/scn.sweep.html", MODEL):
+        tab.goto(address)
+        if screen == PHONE:
+            tab.locator(".primary-toggle:visible").tap()
+        tab.wait_for_function(IN_SIGHT, arg=tab.locator(".bd-docs-nav a.current").element_handle(), timeout=5000)
+
+
+def search(tab, words):
+    """The results' addresses, best first."""
+    tab.goto(f"search.html?q={words}")
+    tab.get_by_text("Search finished").wait_for()
+    return tab.locator("ul.search li > a").evaluate_all("all => all.map(link => link.getAttribute('href'))")
+
+
+@pytest.mark.parametrize(
+    ("words", "notebook"),
+    [
+        ("Figure 3.3", "edge/03_multi_lru"),
+        ("multi-LRU", "edge/03_multi_lru"),
+        ("figure 3", "paper/02_propcaching"),
+        ("Figure 2.6", "cran/03_static_pairs"),
+    ],
+)
+@pytest.mark.outside
+def test_search_puts_the_notebook_first(tab, words, notebook):
+    assert search(tab, words)[0].startswith(f"notebooks/{notebook}.html")
+    first = tab.locator("ul.search li").first
+    assert words.lower() in first.locator(".context").inner_text().lower()
+    assert "Notebook" in first.locator("a").evaluate("link => getComputedStyle(link, '::before').content")
+
+
+@pytest.mark.outside
+def test_search_puts_the_maintainers_pages_last(tab):
+    for_maintainers = [page.startswith(("docs/development.", "docs/book.")) for page in search(tab, "sharing rule")]
+    assert any(for_maintainers) and not for_maintainers[0]
+    assert for_maintainers == sorted(for_maintainers)
+
+
+@pytest.mark.parametrize("theme", ["light", "dark"])
+@pytest.mark.outside
+def test_a_matched_word_is_legible(tab, theme):
+    def luminance(colour):
+        """As WCAG 2 defines it."""
+        channels = [int(number) / 255 for number in re.findall(r"\d+", colour)]
+        red, green, blue = (c / 12.92 if c <= 0.04045 else ((c + 0.055) / 1.055) ** 2.4 for c in channels)
+        return 0.2126 * red + 0.7152 * green + 0.0722 * blue
+
+    tab.emulate_media(color_scheme=theme)
+    search(tab, "backhaul")
+    for place in ("a", ".context"):
+        word = tab.locator(f"ul.search {place} .highlighted").first
+        colours = word.evaluate("word => (style => [style.color, style.backgroundColor])(getComputedStyle(word))")
+        darker, lighter = sorted(map(luminance, colours))
+        assert (lighter + 0.05) / (darker + 0.05) >= 4.5
+
+
+@on_both_screens
+@pytest.mark.outside
+def test_escape_closes_an_enlarged_figure(tab, screen):
+    tab.set_viewport_size(screen)
+    tab.goto(MODEL)
+    tab.locator("article img").first.click()
+    tab.locator("dialog[open] img").wait_for()
+    tab.keyboard.press("Escape")
+    tab.locator("dialog[open] img").wait_for(state="hidden", timeout=5000)
+
+
+@pytest.mark.parametrize(
+    ("address", "heading"),
+    [("docs/claims.html", "Verdict"), ("notebooks/index.html", "Notebook"), ("docs/gallery.html", "Its question")],
+)
+@on_both_screens
+@pytest.mark.outside
+def test_what_a_row_is_read_for_is_on_the_screen(tab, screen, address, heading):
+    tab.set_viewport_size(screen)
+    tab.goto(address)
+    columns = tab.get_by_role("columnheader", name=heading, exact=True)
+    beyond = columns.evaluate_all(
+        "all => all.map(th => th.getBoundingClientRect().right - th.closest('div').getBoundingClientRect().right)"
+    )
+    assert len(beyond) >= 4 and max(beyond) <= 1
+
+
+@on_both_screens
+@pytest.mark.outside
+def test_a_link_to_code_shows_it(tab, screen):
+    tab.set_viewport_size(screen)
+    tab.goto("docs/model.html")
+    tab.locator("article").get_by_role("link", name="slot_by_slot", exact=True).first.click()
+    definition = tab.locator("#slot_by_slot").get_by_text("slot_by_slot", exact=True).first
+    tab.wait_for_function(IN_SIGHT, arg=definition.element_handle(), timeout=5000)
+    tab.goto(MODEL)
+    tab.locator("article").get_by_role("link", name="scn/model.py").first.click()
+    assert "def propcaching(" in tab.locator("article pre").inner_text()
+
+
+@on_both_screens
+@pytest.mark.outside
+def test_the_explorers_questions_are_answered_with_one_click_each(tab, screen):
+    tab.set_viewport_size(screen)
+    tab.goto("notebooks/practice/07_explorer.html")
+    tables = tab.locator("#five-questions table:visible")
+    assert tables.count() == 0
+    for answer in tab.get_by_text("Show the answer").all():
+        answer.click()
+    assert tables.count() == 5

@@ -4,6 +4,8 @@ addEventListener("DOMContentLoaded", () => {
   view.className = "enlarged";
   view.innerHTML = '<div tabindex="0"><img alt=""></div><button>Close</button><p>Drag to see the rest</p>';
   view.addEventListener("click", () => view.close());
+  // Sphinx takes Escape for clearing a search's marks, which keeps the browser from closing a dialog.
+  view.addEventListener("keydown", (event) => event.key === "Escape" && view.close());
   const [frame, , hint] = view.children;
 
   for (const figure of document.querySelectorAll(".bd-article img")) {

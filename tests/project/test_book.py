@@ -40,4 +40,4 @@ def test_parameters_and_solutions_are_folded(tmp_path):
     nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "a.ipynb")
     tidy(tmp_path / "a.ipynb")
     tags = [cell.metadata.get("tags") for cell in nbformat.read(tmp_path / "a.ipynb", 4).cells]
-    assert tags == [None, ["hide-cell"], None, ["hide-cell"], ["remove-cell"]]
+    assert tags == [None, ["hide-cell"], None, ["hide-input"], ["remove-cell"]]
