@@ -140,13 +140,10 @@ def policies() -> str:
 
 
 def layouts() -> str:
-    lines = ["| Layout | Known by | Its time is the | Its own names |", "|---|---|---|---|"]
-    for layout in sorted(LAYOUTS, key=lambda layout: layout.name.lower()):
-        names = [f"{ours} `{theirs.replace('>', '` or `')}`" for ours, theirs in layout.theirs.items()]
-        if layout.unit != "s":
-            names.append(f"durations in {layout.unit}")
-        known_by = "Its lines" if layout.lines else "Its fields' names"
-        lines.append(f"| {layout.name} | {known_by} | {layout.time} | {', '.join(names)} |")
+    lines = ["| Its time is the | Layouts |", "|---|---|"]
+    for time, meaning in {"start": "Start of the request", "end": "End of the response"}.items():
+        names = sorted((layout.name for layout in LAYOUTS if layout.time == time), key=str.lower)
+        lines.append(f"| {meaning} | {'; '.join(names)} |")
     return with_table("formats.md", lines)
 
 
