@@ -64,7 +64,9 @@ def declare_tiers(parser: argparse.ArgumentParser) -> None:
 def declare_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the log", "Check the report that is printed first.").add_argument
     add("--cell-per", choices=("file", "folder"), help="for the logs of several servers: make each a cell")
-    add("--cell", type=int, dest="cells", help=argparse.SUPPRESS)  # short for --cells, which --cell-per would spoil
+    add(
+        "--cell", type=int, dest="cells", metavar="N", help="short for --cells"
+    )  # or --cell-per would make it ambiguous
     add("--columns", metavar="LIST", help="every column in order (user,file,rating,time), or ours=theirs (file=asset)")
     add("--log-format", metavar="FORMAT", help="the server's own nginx log_format or Apache LogFormat string")
     add("--methods", metavar="LIST", default="GET", help="the HTTP methods that count, or all (default: GET)")
@@ -176,6 +178,8 @@ def policies(specifications: Sequence[str]) -> dict[str, Any]:
     labels, chosen = [text.rpartition(".py:")[2] for text in texts], {}
     for text, label in zip(texts, labels, strict=True):
         name, *settings = label.split(":")
+        if name.endswith(".py"):
+            raise ValueError(f"{name} needs the name of a class or function in it, as in {name}:MyPolicy")
         if label == text:
             chosen[text] = named(name, **_options(name, settings))
         else:

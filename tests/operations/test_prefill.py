@@ -315,3 +315,9 @@ def test_it_checks_itself_against_the_servers_verdicts():
     assert scn.prefill(log, "6MB", NIGHT).check.agreement == 1
     wrong = scn.prefill(log, "60MB", NIGHT)
     assert wrong.check.storage == pytest.approx(6e6, rel=0.05) and "The likely cause: its storage" in wrong.settings[0]
+
+
+def test_a_servers_log_without_vary_gets_a_caution():
+    log = counted({"/a": 9}).assign(status=200)
+    said = [str(scn.prefill(one, "1MB", NIGHT).settings) for one in (log, log.assign(vary=""))]
+    assert ["the log has no Vary" in text for text in said] == [True, False]

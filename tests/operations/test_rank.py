@@ -217,3 +217,12 @@ def test_the_command(small, tmp_path, capsys):
         "contents.csv",
     }
     assert list(pd.read_csv(tmp_path / "out/leaderboard.csv"))[:3] == ["workload", "policy", "satisfaction"]
+
+
+def test_a_policy_that_is_misnamed_or_unfinished_is_told_what_it_lacks(tmp_path, capsys):
+    (tmp_path / "mine.py").write_text(
+        "class Mine:\n    def __init__(self, capacity, rng): pass\n    def hit(self, file): pass\n    insert = hit\n"
+    )
+    for name, lack in (("mine.py", "mine.py:MyPolicy"), ("mine.py:Mine", "needs a method named evict")):
+        assert main(["rank", str(tmp_path / name), "--tuning", "--jobs", "1", "--out", str(tmp_path / "out")]) == 1
+        assert lack in capsys.readouterr().err

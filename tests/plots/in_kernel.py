@@ -2,10 +2,15 @@
 
 
 def _check_charts():
+    import gc
     import os
     import runpy
     import sys
     from pathlib import Path
+
+    gc.set_threshold(100_000)  # as in conftest.py
+
+    from IPython import get_ipython
 
     from scn.plots import Chart
     from scn.publish import Report
@@ -36,6 +41,8 @@ def _check_charts():
         return write(report)
 
     Chart.__init__, Report.add, Report.write = created, added, written
+    # nbval compares no pictures, and each chart is still drawn once, into its file.
+    get_ipython().display_formatter.formatters["image/png"].for_type(Chart, lambda _: None)
 
 
 _check_charts()

@@ -12,6 +12,7 @@ import pytest
 
 import scn
 from scn.cli import main
+from scn.operations.rank import _rank
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -37,6 +38,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
     """
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
+    # practice/09 ranks the whole suite. Here a corner of it will do.
+    monkeypatch.setattr(_rank, "workloads_of", lambda version: dict(list(scn.suite(version).items())[:4]))
+    monkeypatch.setattr(_rank, "_REPETITIONS", 2)
     scn.generate_log(scn.Scenario(popularity="zipf", size=1e6), 400).to_csv("access.log.gz", index=False)
     names = {}
     for language, tag, code in re.findall(r"```(python|sh)(.*)\n([\s\S]*?)```", prose(page)):

@@ -95,7 +95,8 @@ def _plain(policy: Any) -> Any:
     for function, name in _FUNCTIONS.items():
         if policy is function:
             return name
-    if acts_on_requests(policy) or hasattr(policy, "evict"):  # a user's online class, for all cells or for one
+    is_online = hasattr(policy, "evict") or (hasattr(policy, "hit") and hasattr(policy, "insert"))
+    if acts_on_requests(policy) or is_online:  # a user's class, for all cells or for one
         if not callable(policy):
             kind = type(policy).__name__
             raise ValueError(f"policies holds an instance of {kind}: pass the class, as each run needs its own")

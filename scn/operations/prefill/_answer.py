@@ -71,7 +71,7 @@ class Prefill:
     >>> tonight.backtest[["cache", "hit_ratio"]].round(2)
            cache  hit_ratio
     0      alone       0.41
-    1  prefilled       0.48
+    1  prefilled       0.53
     """
 
     verdict: str

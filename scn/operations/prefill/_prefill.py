@@ -194,6 +194,10 @@ def _describe_lists(model: LogCaches, tonight: Night, lines: Lines) -> Iterator[
     yield from (Note("lists", f"left out {plural(n, 'file')} {reason}") for reason, n in reasons.items() if n)
     if lines.encoding:
         yield Note("lists", f"the lists must be fetched with Accept-Encoding: {lines.encoding}, as most users send it")
+    is_varnish = model.rules is not None and model.rules.server.name == "varnish"  # which keeps one copy for all
+    if "status" in model.log.http and "vary" not in model.log.http and not is_varnish:
+        text = "the log has no Vary. If your origin gzips, nginx may not use what the lists fetch for browsers"
+        yield Note("lists", f"{text}; use the log format in docs/formats.md", caution=True)
     if full := sum(one.pace == 0 for one in tonight.lists):
         text = f"in {plural(full, 'cell')} the users' own misses fill the backhaul even in the window"
         yield Note("backhaul", f"{text}, so nothing can be fetched there", caution=True)

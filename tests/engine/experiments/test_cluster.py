@@ -205,7 +205,11 @@ def midway(monkeypatch):
 
 @pytest.fixture
 def threads():
-    with local_cluster(n_workers=1, processes=False, protocol="tcp") as cluster, Client(cluster, timeout=2) as own:
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "5s"}),  # or a worker seeks a closed scheduler for 30
+        local_cluster(n_workers=1, processes=False, protocol="tcp") as cluster,
+        Client(cluster, timeout=2) as own,
+    ):
         yield own
 
 
