@@ -66,7 +66,8 @@ def with_a_server(log: Path) -> Iterator[Result]:
     status = rng.choice([200, 206, 304], len(table), p=[0.7, 0.1, 0.2])
     sent = table["size"] * np.select([status == 200, status == 206], [1, 0.1], 0)
     headers = pd.Categorical.from_codes(table["file"] % 3, ["max-age=86400", "max-age=60", "no-store"])
-    hit = scn.replay(table["file"], "lru", 10_000)
+    # These must roughly fit the rules, or the study would skip its search for better settings.
+    hit = scn.replay(table["file"], "lru", 10_000) & (headers == "max-age=86400")
     table.assign(status=status, sent=sent, cache_control=headers, server_hit=hit).to_parquet(log)
     options = {"policies": ["propcaching", "recent", "lru", "central"], "cells": 4}
     # Overload is slow to simulate, so both get a backhaul with room for all that the rules make a server fetch.
