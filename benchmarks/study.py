@@ -53,10 +53,14 @@ def commands(log: Path, folder: Path) -> Iterator[Result]:
     archive = subprocess.run(["git", "archive", YARDSTICK, "scn"], cwd=ROOT, capture_output=True, check=True)
     with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
         files.extractall(folder / "old", filter="data")
-    then, now = command(log, folder / "old", folder / "then"), command(log, ROOT, folder / "now")
+    # They take turns, each time with nothing compiled, so that one slow spell of the machine cannot decide.
+    turns = [
+        (command(log, folder / "old", folder / f"then{k}"), command(log, ROOT, folder / f"now{k}")) for k in range(2)
+    ]
+    then, now = map(min, zip(*turns, strict=True))
     title = f"scn compare on the EPA log, the first time: {now:.0f} s wall against {then:.0f} s"
     yield Result(title, now / then, "x time", at_most=1.4)
-    wall = min(command(log, ROOT, folder / "now") for _ in range(2))
+    wall = min(command(log, ROOT, folder / "now0") for _ in range(2))
     yield Result("the same, once compiled", wall, "s wall")
 
 
