@@ -103,7 +103,7 @@ def read_trace(
         try:
             first, repost = _first_posts(where, table)
         except ValueError as error:  # such as ids that were rounded into one
-            raise ValueError("; ".join([str(error), *map(str, sheets[0].cautions)])) from None
+            raise ValueError("; ".join([str(error), *sheets[0].cautions])) from None
         origin = np.where(first >= 0, user[first], -1)
         if (lost := np.count_nonzero(first < 0)) > _MANY * repost.sum():
             sheets[0].caution(

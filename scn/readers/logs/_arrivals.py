@@ -111,7 +111,7 @@ def _less_duration(records: Records, end: Floats, duration: Floats) -> Floats:
     if _is_coarse(records, end):
         # Fractions would add no precision, and would shuffle the requests of one second, which the log has in order.
         taken, rounded = np.round(taken), ", rounded to whole seconds as the times are"
-    as_logged = Hint("columns", {"duration": None}).with_flag()
+    as_logged = Hint("columns", {"duration": None})
     records.note(
         f"{quoted(has.get('time') or has['date'])} is when a response ended, so each request starts earlier by its "
         f"{quoted(has['duration'])}{rounded}; {as_logged} keeps the times as logged"

@@ -80,7 +80,7 @@ def _with_hosts(pieces: list[Piece]) -> list[pa.Table]:
         site, file = sites[k].take(pc.index_in(tables[k]["host"], written[k])), tables[k]["file"]
         slash = pc.if_else(pc.or_(pc.starts_with(file, "/"), pc.equal(site, "")), "", "/")
         tables[k] = tables[k].drop_columns("file").append_column("file", pc.binary_join_element_wise(site, file, slash))
-        hint = Hint("columns", {"host": None}).with_flag()
+        hint = Hint("columns", {"host": None})
         pieces[k].sheet.note(f"each file's id starts with its host; {hint} leaves that out")
     return tables
 
@@ -175,8 +175,7 @@ def without_strays(pieces: list[Piece], keep: bool) -> list[Piece]:
         pieces[0].sheet.caution(
             f"left out {plural(len(time) - len(bulk), 'line')} dated far from the rest, which would have decided the "
             f"log's span, and so the capacities assumed from it: {_locate(pieces, furthest)} is {_show(apart)} "
-            f"{'before' if low else 'after'} them. To keep such lines, pass {hint}",
-            hint,
+            f"{'before' if low else 'after'} them. To keep such lines, pass {hint}"
         )
         pieces, time = [_between(piece, bulk[0], bulk[-1]) for piece in pieces], bulk
     _caution_of_gap(pieces, time, is_known=keep)

@@ -91,7 +91,7 @@ def caution_of_guesses(records: Records, layout: Layout, options: Options) -> No
         places = {theirs: ours for ours, theirs in sheet.columns.items()}
         hint = Hint("columns", [places.get(f"column {k + 1}", "other") for k in range(len(places) + len(sheet.unread))])
         doubt = f"the columns were guessed from their values, and {len(sheet.unread)} left unread"
-        records.caution(f"{doubt}; confirm or correct that with {hint}", hint)
+        records.caution(f"{doubt}; confirm or correct that with {hint}")
     elif layout.name:
         records.note(f"the fields were read as those of {layout.name}")
     elif guessed:
@@ -119,10 +119,7 @@ def caution_of_unread(records: Records, layout: Layout, options: Options, ignore
             also = [Hint("methods", [unread[name][0][:20]])] if ours == "method" and not is_method(unread[name]) else []
             records.caution(
                 f"the column {quoted(name)} was not read, but may be the {_CALLED.get(ours, ours)}; use it with "
-                f"{' and '.join(map(str, [use, *also]))}, or say that there is none with {ignore}",
-                use,
-                ignore,
-                *also,
+                f"{' and '.join(map(str, [use, *also]))}, or say that there is none with {ignore}"
             )
     if options.names("user") or "forwarded" in has:
         return
@@ -130,14 +127,14 @@ def caution_of_unread(records: Records, layout: Layout, options: Options, ignore
     if are_sites(users) and "host" in records.columns["user"].lower() and len(set(users)) <= min(len(users) / 3, 10):
         hint = Hint("columns", {**options.mapped, "host": records.columns["user"]})
         records.caution(
-            f"the users are a few domains, which may be sites with files of their own; if so, pass {hint}", hint
+            f"the users are a few domains, which may be sites with files of their own; if so, pass {hint}", about="user"
         )
     others = {name: values for name, values in unread.items() if not re.search(_OF_SERVERS, name)}
     if name := next((name for name, values in others.items() if hides_clients(users, values)), None):
         hint = Hint("columns", {**options.mapped, "user": name})
         records.caution(
             f"the column {quoted(name)} holds more addresses than there are users; if they are the users, pass {hint}",
-            hint,
+            about="user",
         )
 
 
@@ -154,16 +151,13 @@ def caution_of_values(records: Records, name: str, rows: Ints, what: str) -> Non
 def caution_of_one_user(log: pd.DataFrame, sheets: list[Sheet], options: Options) -> None:
     sheet = next(sheet for sheet in sheets if sheet.columns)
     is_web_log = "user" in sheet.columns and {"method", "status"} & set(sheet.columns)
-    given = [hint.value for other in sheets for caution in other.cautions for hint in caution.hints]
-    mappings, user = [value for value in given if isinstance(value, dict)], sheet.columns.get("user")
-    advised = any("user" in mapping or mapping.get("host") == user for mapping in mappings)  # about the users, already
+    advised = any("user" in other.doubted for other in sheets)
     one_user = len(log) >= _LONG and len(log["user"].cat.categories) == 1
     if is_web_log and one_user and not advised and not options.names("user"):
         hints = Hint("columns", {"user": "NAME"}), Hint("log_format", "FORMAT")
         sheet.caution(
             f"all {len(log):,} requests are from one user, {quoted(log['user'][0], 60)}, which may be a proxy; if "
-            f"another field holds the clients, name it with {hints[0]}, or give the server's format with {hints[1]}",
-            *hints,
+            f"another field holds the clients, name it with {hints[0]}, or give the server's format with {hints[1]}"
         )
 
 
@@ -200,9 +194,7 @@ def caution_of_parts(records: Records, parts: Bools, columns: dict[str, Any], by
         records.caution(
             f"left out {downloads} with no byte range, {share:.0%} of the {'bytes' if weight is size else 'requests'}; "
             f"if the range is logged, name it with {ranges} or in {option('log_format')}; otherwise {whole} "
-            "counts each as a request for the whole file",
-            ranges,
-            whole,
+            "counts each as a request for the whole file"
         )
     else:
-        records.note(f"left out {downloads}; {whole.with_flag()} counts each as a request for the whole file")
+        records.note(f"left out {downloads}; {whole} counts each as a request for the whole file")

@@ -145,7 +145,7 @@ def _files(records: Records, selection: Selection, options: Options, by_vendor: 
     paths = by_vendor or any(re.search(r"/|\.[A-Za-z]", value) for value in records.sample("file"))
     paths = paths or ("query" in has and any("=" in value for value in records.sample("query")))
     for name in (name for name in ("host", "query") if name in has and not paths and not options.names(name)):
-        hint = Hint("columns", {**options.mapped, name: has[name]}).with_flag()
+        hint = Hint("columns", {**options.mapped, name: has[name]})
         records.note(
             f"the column {quoted(has[name])} was not used, since the ids are no paths; {hint} makes it part of them"
         )

@@ -26,6 +26,7 @@ from scn.readers.tables import (
     Sheet,
     gather,
     given_zone,
+    hints_with_flags,
     left_out_by_reason,
     read_sheets,
     warn_of_damage,
@@ -138,7 +139,7 @@ def read_requests(
     )
     known = HTTP_REQUESTS if http else REQUESTS
     schema = replace(known, own_text=partial(find_reader, known, given), explain=explain)
-    try:
+    with hints_with_flags():
         sheets = read_sheets(path, schema, options)
         for sheet in sheets:
             if given and sheet.binary:
@@ -151,22 +152,17 @@ def read_requests(
             more.clear()  # so that `assemble` can free them
         if not pieces:
             raise _no_requests(sheets)
-    except NeedsOption as error:
-        error.add_flags()
-        raise
-    for sheet in sheets:
-        if sheet.first_damage:
-            sheet.note("the first damaged record is on line {}: {}".format(*sheet.first_damage))
-    pieces = without_strays(pieces, keep_strays)
-    if cell_per:
-        pieces = with_cells(pieces, cell_per)
-    caution_of_overlap(pieces, options)
-    oldest, zone = pieces[0].sheet, pieces[-1].zone
-    log = assemble(pieces, http)
-    caution_of_cut_queries(log, oldest)
-    caution_of_one_user(log, sheets, options)
-    for caution in (caution for sheet in sheets for caution in sheet.cautions):
-        caution.add_flags()
+        for sheet in sheets:
+            if sheet.first_damage:
+                sheet.note("the first damaged record is on line {}: {}".format(*sheet.first_damage))
+        pieces = without_strays(pieces, keep_strays)
+        if cell_per:
+            pieces = with_cells(pieces, cell_per)
+        caution_of_overlap(pieces, options)
+        oldest, zone = pieces[0].sheet, pieces[-1].zone
+        log = assemble(pieces, http)
+        caution_of_cut_queries(log, oldest)
+        caution_of_one_user(log, sheets, options)
     warn_of_damage(sheets, options)
     log.attrs = {"sources": [sheet.source() for sheet in sheets], "left_out": left_out_by_reason(sheets)}
     log.attrs |= zone | ({"timezone": timezone} if timezone else {})
@@ -184,10 +180,10 @@ def _no_requests(sheets: list[Sheet]) -> NeedsOption:
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in left_out.items())
     message = f"{sheets[0].name}: no line is a request ({reasons})"
     if cautions := [caution for sheet in sheets for caution in sheet.cautions]:
-        return NeedsOption(f"{message}; {cautions[0]}", *cautions[0].hints)
+        return NeedsOption(f"{message}; {cautions[0]}")
     examples = {"method": Hint("methods", ["GET", "POST"]), "status": Hint("statuses", [200, 304])}
     hints = [hint for name, hint in examples.items() if any(reason.startswith(f"{name} not") for reason in left_out)]
-    return NeedsOption(message + (f"; see {' and '.join(map(str, hints))}" if hints else ""), *hints)
+    return NeedsOption(message + (f"; see {' and '.join(map(str, hints))}" if hints else ""))
 
 
 def _wanted(name: str, values: Any, pattern: str) -> list[str] | None:

@@ -34,8 +34,7 @@ def _require_column(records: Records, name: str, option: str, wanted: list[str],
     if usual not in wanted:
         hint = Hint("columns", {name: "NAME"})
         raise NeedsOption(
-            f"{records.sheets[0].name}: has no column of HTTP {option}, so {option} cannot apply; name one with {hint}",
-            hint,
+            f"{records.sheets[0].name}: has no column of HTTP {option}, so {option} cannot apply; name one with {hint}"
         )
 
 
@@ -45,7 +44,7 @@ def _skip_others(records: Records, name: str, keep: Bools, wanted: list[str]) ->
         empty = records.empty(name) & records.kept & ~keep
         if 2 * empty.sum() > records.kept.sum():
             hint = Hint("columns", {name: None})
-            records.caution(f"most lines have no {name}, and were left out; to keep them, pass {hint}", hint)
+            records.caution(f"most lines have no {name}, and were left out; to keep them, pass {hint}", about=name)
         records.skip(empty, f"no {name}")
         records.skip(~keep, f"{name} not {' or '.join(wanted)}")
 
@@ -82,7 +81,7 @@ def read_statuses(
         doubt = (
             f"the column {quoted(has['status'])} holds no HTTP status, as in {quoted(records.sample('status')[0], 40)}"
         )
-        records.caution(f"{doubt}, so it filters nothing; name another, or ignore it with {hint}", hint)
+        records.caution(f"{doubt}, so it filters nothing; name another, or ignore it with {hint}")
     return np.zeros(len(records.kept), np.int16)
 
 
@@ -120,7 +119,7 @@ def read_counts(records: Records, options: Options) -> Floats:
     count[is_missing(column)] = 1
     records.damage(~(count >= 0) | np.isinf(count) | (count != np.round(count)), "count")
     records.skip(count == 0, "count of 0")
-    hint = Hint("columns", {"count": None}).with_flag()
+    hint = Hint("columns", {"count": None})
     records.note(f"each line stands for {quoted(records.columns['count'])} requests at one time; {hint} counts it once")
     return count
 

@@ -26,7 +26,7 @@ def with_cells(pieces: list[Piece], cell_per: str) -> list[Piece]:
     elif cell_per == "file":
         hint = Hint("cell_per", "folder")
         doubt = "some files differ only in their endings, as one server's rotated logs do, yet each is a cell"
-        pieces[0].sheet.caution(f"{doubt}; give each server a folder, and pass {hint}", hint)
+        pieces[0].sheet.caution(f"{doubt}; give each server a folder, and pass {hint}")
 
     def named(piece: Piece, name: str) -> Piece:
         rows = piece.rows.select([column for column in piece.rows.column_names if column != "cell"])
@@ -49,9 +49,7 @@ def caution_of_overlap(pieces: list[Piece], options: Options) -> None:
             hint, merged = Hint("cell_per", "file"), Hint("columns", {"cell": None})
             pieces[0].sheet.caution(
                 f"{earlier} and {file} overlap in time, but are read as one cache. Separate caches hit less and need "
-                f"far more backhaul: for those, pass {hint} or folder. If it is one cache, say so with {merged}",
-                hint,
-                merged,
+                f"far more backhaul: for those, pass {hint} or folder. If it is one cache, say so with {merged}"
             )
             return
         latest, earlier = max((latest, earlier), (end, file))

@@ -97,9 +97,7 @@ def explain(name: str, first: Lines) -> NeedsOption | None:
     return NeedsOption(
         f"{name}: is a server's log in a layout that scn does not know, with lines like {quoted(lines[0], 150)}. "
         f"Give the server's own nginx or Apache format, as in {hint}; or, if it is a table without a header, name "
-        f"every column in order, as in {in_order}",
-        hint,
-        in_order,
+        f"every column in order, as in {in_order}"
     )
 
 
@@ -107,7 +105,7 @@ def _read(layout: Layout, schema: Schema, options: Options, sheet: Sheet, blocks
     if options.listed is not None:
         hint = Hint("log_format", '%h %l %u %t "%r" %>s %b')
         advice = "leave it out" if layout.name == GIVEN else f"leave it out, or give another layout, as in {hint}"
-        raise NeedsOption(f"{sheet.name}: is in {layout.name}, so a list of columns cannot apply; {advice}", hint)
+        raise NeedsOption(f"{sheet.name}: is in {layout.name}, so a list of columns cannot apply; {advice}")
     first = next(blocks)
     sample = _sample(first)
     if not (formats := _whole_formats(layout, sample)):
@@ -176,9 +174,7 @@ def _check_ending(sheet: Sheet, usual: LineFormat, afters: list[str], users: lis
     doubts = [doubt for name, doubt in _DOUBTS.items() if extra and name in extra.names]
     if extra and doubts:
         hint = Hint("log_format", str(usual.then(extra)))
-        sheet.caution(
-            f"one of the last fields holds {', and one '.join(doubts)}; to read the log so, pass {hint}", hint
-        )
+        sheet.caution(f"one of the last fields holds {', and one '.join(doubts)}; to read the log so, pass {hint}")
 
 
 def _parse(layout: Layout, formats: list[LineFormat], columns: dict[str, str], apart: bool, lines: Lines) -> Part:

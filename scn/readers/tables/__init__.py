@@ -5,7 +5,7 @@ from scn.readers.tables._delimited import read_delimited
 from scn.readers.tables._formats import read_sheets
 from scn.readers.tables._layout import BLANK
 from scn.readers.tables._numbers import BYTES, MISSING, is_missing, mask, read_numbers, read_sizes, spread
-from scn.readers.tables._options import Hint, NeedsOption, Options
+from scn.readers.tables._options import Hint, NeedsOption, Options, hints_with_flags
 from scn.readers.tables._records import Records, as_one_table, categorical, from_codes, gather
 from scn.readers.tables._schema import (
     DATE_NAMES,

@@ -34,9 +34,7 @@ def read_parquet(sheet: Sheet, content: bytes, schema: Schema, options: Options)
             volume += batch.nbytes
             if max(volume, 8 * len(positions) * file.metadata.num_rows) > limit:
                 hint = Hint("max_bytes", 10 * int(limit))
-                raise NeedsOption(
-                    f"{sheet.name}: unpacks to more than {limit:,.0f} bytes; allow more with {hint}", hint
-                )
+                raise NeedsOption(f"{sheet.name}: unpacks to more than {limit:,.0f} bytes; allow more with {hint}")
             rows = {ours: _plain(batch[theirs]) for ours, theirs in sheet.columns.items()}
             sheet.add(Part(pa.table(rows), range(row, row + len(batch))))
             row += len(batch)

@@ -132,10 +132,10 @@ def _day_order(dates: list[tuple[str, list[int]] | None], texts: list[str], loca
     if day_first and month_first:
         one, other = (texts[found[0]].strip() for found in (day_first, month_first))
         raise NeedsOption(
-            f"{locate(month_first[0])}: {quoted(other)} has the month first, but {quoted(one)} the day; {choose}", hint
+            f"{locate(month_first[0])}: {quoted(other)} has the month first, but {quoted(one)} the day; {choose}"
         )
     if unsure and not day_first and not month_first:
         raise NeedsOption(
-            f"{locate(unsure[0])}: {quoted(texts[unsure[0]].strip())} could be day first or month first; {choose}", hint
+            f"{locate(unsure[0])}: {quoted(texts[unsure[0]].strip())} could be day first or month first; {choose}"
         )
     return "mdy" if month_first else "dmy"

@@ -44,8 +44,7 @@ class LegacyDecoder:
         hint = Hint("encoding", encoding)
         self.sheet.caution(
             f"the text is not UTF-8, and was read as {encoding}, which is a guess; confirm it with {hint}, "
-            "or name another encoding",
-            hint,
+            "or name another encoding"
         )
         return encoding
 

@@ -46,7 +46,7 @@ def _check_options_apply(sheets: list[Sheet], options: Options) -> None:
         for name in ("time_format", "date_order", "timezone"):
             if getattr(options, name):
                 hint = Hint("columns", {"time": "NAME"})
-                raise NeedsOption(f"{where}: has no time column, so {name} cannot apply; name one with {hint}", hint)
+                raise NeedsOption(f"{where}: has no time column, so {name} cannot apply; name one with {hint}")
 
 
 def _read(name: str, blocks: Blocks, schema: Schema, options: Options) -> list[Sheet]:

@@ -175,9 +175,7 @@ def find_layout(name: str, rows: Sequence[Row], schema: Schema, options: Options
         in_order = Hint("columns", list(schema.example))
         raise NeedsOption(
             f"{where}: cannot tell the columns of {quoted(' | '.join(first.fields[: first.width]), 100)}. If this is a "
-            f"header, use {by_name}; if not, name every column in order, as in {in_order}",
-            by_name,
-            in_order,
+            f"header, use {by_name}; if not, name every column in order, as in {in_order}"
         )
     return layout(guessed, width, first.line, None)
 

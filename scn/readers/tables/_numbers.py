@@ -100,7 +100,7 @@ def read_numbers(
             if decimal is None:
                 hint = Hint("decimal", ",")
                 doubt = f"{locate(int(either[0]))}: {quoted(value)} could be a fraction or thousands"
-                raise NeedsOption(f"{doubt}; {remedy or f'give the decimal mark, as in {hint}'}", hint)
+                raise NeedsOption(f"{doubt}; {remedy or f'give the decimal mark, as in {hint}'}")
     text = pc.replace_substring(pc.replace_substring(text, "," if decimal == "." else ".", ""), ",", ".")
     return pc.cast(pc.if_else(pa.array(fits[decimal]), text, None), pa.float64()).to_numpy().copy()
 

@@ -1,16 +1,19 @@
 """The options that settle what a file leaves ambiguous."""
 
 import codecs
+import contextlib
+import contextvars
 import numbers
 import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from scn._support import kernel
 from scn.readers.tables._wording import printable
 
 MAX_BYTES = 16 * 2**30
+_WITH_FLAGS = contextvars.ContextVar("with_flags", default=False)
 
 
 @dataclass(frozen=True)
@@ -58,9 +61,20 @@ class Options:
                 raise ValueError(f"unknown encoding {self.encoding!r}") from None
 
 
+@contextlib.contextmanager
+def hints_with_flags() -> Iterator[None]:
+    """For a reader whose options are also flags of the command. A notebook has no use for those."""
+    token = _WITH_FLAGS.set(not kernel())
+    try:
+        yield
+    finally:
+        _WITH_FLAGS.reset(token)
+
+
 @dataclass(frozen=True)
 class Hint:
-    """An option that a message suggests. It prints as it is written in Python."""
+    """An option that a message suggests. It prints as it is written in Python, and within `hints_with_flags` also as
+    it is on the command line."""
 
     name: str
     value: object
@@ -68,10 +82,9 @@ class Hint:
     def __str__(self) -> str:
         escapes = r"\\(?:\\|[xu]((?<=x)\w\w|\w{4}))"  # of which `repr` makes more than a reader needs
         value = re.sub(escapes, lambda e: printable(chr(int(e[1], 16))) if e[1] else e[0], repr(self.value))
-        return f"{self.name}={value}"
+        return f"{self.name}={value}" + (f" ({self._flag()})" if _WITH_FLAGS.get() else "")
 
-    def with_flag(self) -> str:
-        """The same, followed by how it is written on the command line."""
+    def _flag(self) -> str:
         words = ["--" + self.name.replace("_", "-")]
         if isinstance(self.value, dict):
             words.append(",".join(f"{ours}={theirs or ''}" for ours, theirs in self.value.items()))
@@ -79,21 +92,8 @@ class Hint:
             words.append(",".join(map(str, self.value)))
         elif self.value is not True:
             words.append(str(self.value))
-        return f"{self} ({shlex.join(words)})"
+        return shlex.join(words)
 
 
 class NeedsOption(ValueError):
-    """A file cannot be read, or not for sure, until an option settles something. The message holds each of `hints`."""
-
-    def __init__(self, message: str, *hints: Hint) -> None:
-        super().__init__(message)
-        self.hints = hints
-
-    def add_flags(self) -> None:
-        """For a reader whose options are also flags of the command. A notebook has no use for those."""
-        if kernel():
-            return
-        (message,) = self.args
-        for hint in self.hints:
-            message = message.replace(str(hint), hint.with_flag())
-        self.args, self.hints = (message,), ()
+    """A file cannot be read until an option settles something."""

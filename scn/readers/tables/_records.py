@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from scn.readers.tables._layout import BLANK
 from scn.readers.tables._numbers import MISSING, is_text, mask, spread
-from scn.readers.tables._options import Hint
 from scn.readers.tables._sheet import Part, Sheet
 from scn.readers.tables._wording import quoted
 
@@ -39,8 +38,8 @@ class Records:
         for sheet in self.sheets if text else ():
             sheet.note(text)
 
-    def caution(self, text: str, *hints: Hint) -> None:
-        self.sheets[0].caution(text, *hints)
+    def caution(self, text: str, about: str | None = None) -> None:
+        self.sheets[0].caution(text, about)
 
     def sample(self, name: str) -> list[str]:
         return spread(self.table[name]).to_pylist()

@@ -125,14 +125,14 @@ class Schema:
                 raise ValueError(f"{where}: has no column {quoted(chosen[ours])}; its columns are {listed}")
             if ours not in found:
                 hint = Hint("columns", {ours: "NAME"})
-                raise NeedsOption(f"{where}: cannot tell which of {listed} is the {ours}; name it with {hint}", hint)
+                raise NeedsOption(f"{where}: cannot tell which of {listed} is the {ours}; name it with {hint}")
         for ours, positions in found.items():
             if len(positions) > 1:
                 first, second = (header[i] for i in positions[:2])
                 hint = Hint("columns", {ours: first})
                 way = hint if first != second else "columns=[...], naming all in order"
                 raise NeedsOption(
-                    f"{where}: both {quoted(first)} and {quoted(second)} could be the {ours}; choose with {way}", hint
+                    f"{where}: both {quoted(first)} and {quoted(second)} could be the {ours}; choose with {way}"
                 )
         return {ours: positions[0] for ours, positions in found.items()}
 

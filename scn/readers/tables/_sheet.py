@@ -45,7 +45,8 @@ class Sheet:
     header: list[str] = field(default_factory=list)  # all of the file's names, if it gives any
     parts: list[Part] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    cautions: list[NeedsOption] = field(default_factory=list)  # doubts that are worth a warning
+    cautions: list[str] = field(default_factory=list)  # doubts that are worth a warning
+    doubted: set[str] = field(default_factory=set)  # our names for the columns that those are about
     unread: dict[str, list[str]] = field(default_factory=dict)  # some values of each other column
     left_out: Counter[str] = field(default_factory=Counter)
     damaged: int = 0
@@ -60,16 +61,18 @@ class Sheet:
     def source(self) -> dict[str, Any]:
         """How the file was read, for a table's `attrs["sources"]`."""
         source = {"name": self.name, "format": self.format, "columns": self.columns, "notes": self.notes}
-        return source | {"cautions": list(map(str, self.cautions))}
+        return source | {"cautions": self.cautions}
 
     def choose(self, header: Sequence[str], positions: Mapping[str, int], sample: Sequence[Sequence[str]]) -> None:
         """Record which columns are read, and a sample of the others."""
         self.header, self.columns = list(header), {ours: header[i] for ours, i in positions.items()}
         self.unread = {header[i]: list(values) for i, values in enumerate(sample) if i not in positions.values()}
 
-    def caution(self, text: str, *hints: Hint) -> None:
-        if text not in map(str, self.cautions):
-            self.cautions.append(NeedsOption(text, *hints))
+    def caution(self, text: str, about: str | None = None) -> None:
+        if text not in self.cautions:
+            self.cautions.append(text)
+        if about:
+            self.doubted.add(about)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -97,8 +100,7 @@ class Sheet:
             hint = Hint("skip_damaged", True)
             raise NeedsOption(
                 f"{self.name}, line {line}: {reason}. {self.damaged:,} of {plural(records, 'record')} cannot be read; "
-                f"to leave them out, pass {hint}",
-                hint,
+                f"to leave them out, pass {hint}"
             )
 
     def line(self, row: int) -> int:
@@ -113,7 +115,7 @@ def warn_of_damage(sheets: Iterable[Sheet], options: Options) -> None:
     """Warn the caller of a public reader of each caution, and of lost records unless they chose to skip those."""
     given = set()  # rotated files share their doubts
     for sheet in sheets:
-        for caution in map(str, sheet.cautions):
+        for caution in sheet.cautions:
             if caution not in given:
                 given.add(caution)
                 warnings.warn(f"{sheet.name}: {caution}", stacklevel=3)

@@ -118,9 +118,7 @@ def _transcode(name: str, blocks: Blocks, encoding: str) -> Blocks:
         except UnicodeError as error:
             line += block.count(b"\n", 0, getattr(error, "start", 0))
             hint = Hint("encoding", "cp1252")
-            raise NeedsOption(
-                f"{name}, line {line}: is not {encoding}; name its encoding, as in {hint}", hint
-            ) from None
+            raise NeedsOption(f"{name}, line {line}: is not {encoding}; name its encoding, as in {hint}") from None
         line += text.count("\n")
         yield text.encode(errors="backslashreplace")
 

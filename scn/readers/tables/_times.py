@@ -81,9 +81,7 @@ def read_record_times(records: Records, options: Options) -> Floats:
             records.caution(
                 f"the column {quoted(records.columns['date'])} was not used, since "
                 f"{quoted(records.columns['time'])} holds no times of day to go with it; use it alone with {alone}, "
-                f"or ignore it with {ignore}",
-                alone,
-                ignore,
+                f"or ignore it with {ignore}"
             )
     if CLOCK in records.table.column_names:
         seconds += records.table[CLOCK].to_numpy()
@@ -134,15 +132,14 @@ def _read_times(
         if not calendar:
             hint = Hint("time_format", "%Y%m%d")
             doubt = f"{locate(0)}: {sample[0].as_py()} could be a date or seconds"
-            raise NeedsOption(f"{doubt}; choose with {hint} or 's'", hint)
+            raise NeedsOption(f"{doubt}; choose with {hint} or 's'")
     if calendar or share(_NUMERIC) < 0.5 or share(_DOTTED_DATE) >= 0.5:
         return _dates(column.cast(pa.string()).fill_null(""), locate, options), ""
     if share(r"^\d[.,]\d{1,5}E\+(09|1\d)$") >= 0.5 and not options.time_format:
         hint = Hint("time_format", "s")
         raise NeedsOption(
             f"{locate(0)}: a spreadsheet has rounded the times, as in {sample[0].as_py()}; export them in full, "
-            f"or accept them with {hint} or 'ms'",
-            hint,
+            f"or accept them with {hint} or 'ms'"
         )
 
     values = read_numbers(column, locate, options.decimal, lambda seen: seen if seen in (".", usual) else None)
@@ -176,7 +173,7 @@ def _counts_days(values: Floats, header: str, locate: Locate) -> bool:
         return True
     hint = Hint("time_format", "excel")
     doubt = f"{locate(0)}: {values[0]} could be a spreadsheet's date or seconds"
-    raise NeedsOption(f"{doubt}; choose with {hint} or 's'", hint)
+    raise NeedsOption(f"{doubt}; choose with {hint} or 's'")
 
 
 def _dates(column: pa.ChunkedArray, locate: Locate, options: Options) -> Floats:

@@ -104,8 +104,7 @@ class _Budget:
         hint = Hint("max_bytes", 10 * int(limit))
         return NeedsOption(
             f"{self.name}: unpacks to more than {limit:,.0f} bytes, the limit for this file; "
-            f"if that is right, raise the limit with {hint}",
-            hint,
+            f"if that is right, raise the limit with {hint}"
         )
 
     def read(self, name: str, head: bytes, stream: Any) -> Blocks:

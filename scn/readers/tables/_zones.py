@@ -108,7 +108,7 @@ def labelled_to_utc(
             zones.append(find_zone(label) or unknown)
     if not any(zones) and re.fullmatch("[A-Z]{3,5}", labels[0]):
         hint = Hint("timezone", "+01:00")
-        raise NeedsOption(f"{locate(0)}: the zone {labels[0]} is unknown; give its offset, as in {hint}", hint)
+        raise NeedsOption(f"{locate(0)}: the zone {labels[0]} is unknown; give its offset, as in {hint}")
     utc = np.full(len(local), np.nan)
     for zone in filter(None, set(zones)):
         rows = np.array([other == zone for other in zones])[which]
@@ -129,7 +129,7 @@ def _settle(label: str, seen: set[str], timezone: str | None, where: str) -> dat
     first, *others = meanings.values()
     hint = Hint("timezone", first)
     raise NeedsOption(
-        f"{where}: the zone {label} has several meanings; choose with {hint} or {' or '.join(map(repr, others))}", hint
+        f"{where}: the zone {label} has several meanings; choose with {hint} or {' or '.join(map(repr, others))}"
     )
 
 
