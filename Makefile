@@ -18,7 +18,7 @@ sources_of = $(filter $(addprefix scn/,$(USED_BY_ALL) $(USED_BY_$(1))),$(SOURCES
 CORE_TESTS := tests/test_model.py tests/engine/network tests/engine/caching tests/engine/delivery
 PDF_FLAG := $(if $(PDF),--pdf)
 
-.PHONY: figures paper figures-stamps paper-stamps book test test-queue test-core test-book test-outside quick lint bench lab conda notebooks pins clean FORCE
+.PHONY: figures paper figures-stamps paper-stamps book test test-queue test-core test-outside quick lint bench lab conda notebooks pins clean FORCE
 .SECONDEXPANSION:
 
 figures paper: $(READY)
@@ -58,7 +58,7 @@ lint: $(READY)
 
 # The queue takes both cores. The other checks run beside it, one after another, and fill its waits.
 test: $(READY)
-	@$(MAKE) --no-print-directory --jobs=2 --keep-going test-queue lint test-core test-book
+	@$(MAKE) --no-print-directory --jobs=2 --keep-going test-queue lint test-core
 
 # A notebook's cells must run in order in one worker, so work is handed out by file. The notebooks are longest, and go first.
 test-queue: $(READY)
@@ -67,14 +67,12 @@ test-queue: $(READY)
 		--numprocesses=$(JOBS) --dist=loadfile --no-loadscope-reorder notebooks tests $(addprefix --ignore=,$(CORE_TESTS))
 	SCN_FIGURES="$(CURDIR)/build/checked" $(BIN)/pytest -q tests/check_figures.py
 
-# Compiled code checks no bounds, so the core is tested with code that does.
+# Compiled code checks no bounds, so the core is tested with code that does. Less optimised, that compiles sooner.
 test-core: $(READY)
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -p no:cacheprovider $(CORE_TESTS)
+	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 $(BIN)/pytest -q -p no:cacheprovider $(CORE_TESTS)
 
-test-book: book
-	$(BIN)/pytest -q -p no:cacheprovider -m "not outside" tests/check_book.py
-
-# Real servers, a browser, the wheel, the example agent, actionlint and repo2docker, each skipped if its program is missing. Then conda.
+# Real servers (Dask's too), the book in a browser, the wheel and other copies of scn, the example agent, actionlint and
+# repo2docker, each skipped if its program is missing. Then conda.
 test-outside: book
 	$(BIN)/pytest -q -m outside --numprocesses=$(JOBS) --dist=loadfile --no-loadscope-reorder tests tests/check_book.py
 	@if command -v micromamba > /dev/null; then $(MAKE) --no-print-directory conda; \

@@ -215,7 +215,6 @@ def tab(chromium, site):
     assert faults == []
 
 
-@pytest.mark.outside
 def test_an_equation_is_typeset(tab):
     tab.goto(MODEL)
     fraction = tab.locator('math[display="block"] mfrac > *')
@@ -225,14 +224,12 @@ def test_an_equation_is_typeset(tab):
 
 
 @pytest.mark.parametrize("address", ["index.html", MODEL, "docs/gallery.html"])
-@pytest.mark.outside
 def test_figures_are_shown(tab, address):
     tab.goto(address)
     widths = tab.locator("article img").evaluate_all("all => all.map(img => Math.min(img.naturalWidth, img.width))")
     assert min(widths) > 100
 
 
-@pytest.mark.outside
 def test_search_finds_a_notebook_and_a_name(tab):
     tab.goto("index.html")
     tab.locator(".search-button-field:visible").click()
@@ -244,7 +241,6 @@ def test_search_finds_a_notebook_and_a_name(tab):
     assert "Algorithm 1" in tab.locator("article dd").inner_text()
 
 
-@pytest.mark.outside
 def test_search_quotes_the_text_and_not_the_menus(tab):
     tab.goto("search.html?q=backhaul")
     excerpt = tab.locator('ul.search li:has(a[href*="06_planning.html"]) .context').first.inner_text()
@@ -252,7 +248,6 @@ def test_search_quotes_the_text_and_not_the_menus(tab):
     assert "Light" not in excerpt and "Contents" not in excerpt
 
 
-@pytest.mark.outside
 def test_a_name_in_the_manual_leads_to_its_page(tab):
     tab.goto("docs/policies.html")
     tab.get_by_role("link", name="scn.rank", exact=True).first.click()
@@ -263,7 +258,6 @@ def test_a_name_in_the_manual_leads_to_its_page(tab):
 @pytest.mark.parametrize(
     "address", ["index.html", MODEL, "docs/claims.html", "reference/names/scn.cran.simulate_static_coverage.html"]
 )
-@pytest.mark.outside
 def test_pages_fit_a_phone(tab, address):
     tab.set_viewport_size({"width": 360, "height": 740})
     tab.goto(address)
@@ -271,7 +265,6 @@ def test_pages_fit_a_phone(tab, address):
     assert tab.locator("article").evaluate("article => article.scrollWidth") <= 360
 
 
-@pytest.mark.outside
 def test_a_phone_can_open_the_chapters(tab):
     tab.set_viewport_size({"width": 360, "height": 740})
     tab.goto("index.html")
@@ -281,7 +274,6 @@ def test_a_phone_can_open_the_chapters(tab):
     assert tab.locator("article h1").inner_text().startswith("Gallery")
 
 
-@pytest.mark.outside
 def test_a_notebook_downloads_from_its_page(tab):
     tab.goto(MODEL)
     with tab.expect_download() as started:
@@ -291,7 +283,6 @@ def test_a_notebook_downloads_from_its_page(tab):
 
 
 @pytest.mark.parametrize("address", ["index.html", MODEL, "docs/gallery.html"])
-@pytest.mark.outside
 def test_a_tap_enlarges_a_figure(tab, address):
     tab.set_viewport_size(PHONE)
     tab.goto(address)
@@ -309,7 +300,6 @@ def test_a_tap_enlarges_a_figure(tab, address):
 
 
 @pytest.mark.parametrize("address", ["index.html", MODEL, "docs/gallery.html"])
-@pytest.mark.outside
 def test_the_dark_theme_does_not_dim_figures(tab, address):
     def commonest_colour(figure):
         pixels = Image.open(io.BytesIO(figure.screenshot())).convert("RGB")
@@ -341,7 +331,6 @@ SCROLLING = """() => [...document.querySelectorAll("article *")]
         ("docs/claims.html", {"table"}),
     ],
 )
-@pytest.mark.outside
 def test_what_is_too_wide_says_that_it_scrolls(tab, address, kinds):
     tab.set_viewport_size(PHONE)
     tab.goto(address)
@@ -353,7 +342,6 @@ def test_what_is_too_wide_says_that_it_scrolls(tab, address, kinds):
 
 
 @pytest.mark.parametrize(("drawer", "name"), [("secondary", "Exercises"), ("primary", "The model: a network")])
-@pytest.mark.outside
 def test_choosing_a_section_closes_the_drawer(tab, drawer, name):
     tab.set_viewport_size(PHONE)
     tab.goto(MODEL)
@@ -372,7 +360,6 @@ IN_SIGHT = """element => {
 
 
 @on_both_screens
-@pytest.mark.outside
 def test_the_sidebar_shows_where_one_is(tab, screen):
     tab.set_viewport_size(screen)
     tab.goto(MODEL)  # the theme remembers the sidebar's place on the page before
@@ -399,7 +386,6 @@ def search(tab, words):
         ("Figure 2.6", "cran/03_static_pairs"),
     ],
 )
-@pytest.mark.outside
 def test_search_puts_the_notebook_first(tab, words, notebook):
     assert search(tab, words)[0].startswith(f"notebooks/{notebook}.html")
     first = tab.locator("ul.search li").first
@@ -407,7 +393,6 @@ def test_search_puts_the_notebook_first(tab, words, notebook):
     assert "Notebook" in first.locator("a").evaluate("link => getComputedStyle(link, '::before').content")
 
 
-@pytest.mark.outside
 def test_search_puts_the_maintainers_pages_last(tab):
     for_maintainers = [page.startswith(("docs/development.", "docs/book.")) for page in search(tab, "sharing rule")]
     assert any(for_maintainers) and not for_maintainers[0]
@@ -415,7 +400,6 @@ def test_search_puts_the_maintainers_pages_last(tab):
 
 
 @pytest.mark.parametrize("theme", ["light", "dark"])
-@pytest.mark.outside
 def test_a_matched_word_is_legible(tab, theme):
     def luminance(colour):
         """As WCAG 2 defines it."""
@@ -433,7 +417,6 @@ def test_a_matched_word_is_legible(tab, theme):
 
 
 @on_both_screens
-@pytest.mark.outside
 def test_escape_closes_an_enlarged_figure(tab, screen):
     tab.set_viewport_size(screen)
     tab.goto(MODEL)
@@ -448,7 +431,6 @@ def test_escape_closes_an_enlarged_figure(tab, screen):
     [("docs/claims.html", "Verdict"), ("notebooks/index.html", "Notebook"), ("docs/gallery.html", "Its question")],
 )
 @on_both_screens
-@pytest.mark.outside
 def test_what_a_row_is_read_for_is_on_the_screen(tab, screen, address, heading):
     tab.set_viewport_size(screen)
     tab.goto(address)
@@ -460,7 +442,6 @@ def test_what_a_row_is_read_for_is_on_the_screen(tab, screen, address, heading):
 
 
 @on_both_screens
-@pytest.mark.outside
 def test_a_link_to_code_shows_it(tab, screen):
     tab.set_viewport_size(screen)
     tab.goto("docs/model.html")
@@ -473,7 +454,6 @@ def test_a_link_to_code_shows_it(tab, screen):
 
 
 @on_both_screens
-@pytest.mark.outside
 def test_the_explorers_questions_are_answered_with_one_click_each(tab, screen):
     tab.set_viewport_size(screen)
     tab.goto("notebooks/practice/07_explorer.html")

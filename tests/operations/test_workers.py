@@ -10,7 +10,7 @@ from scn.cli import main
 from tests.engine.caching.plain_policies import Lru
 from tests.engine.experiments.test_cluster import local_cluster
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.outside]
 
 
 def by_lot(network, catalog, popularity, rng):

@@ -38,6 +38,7 @@ def test_the_citation_is_of_this_release():
 
 
 @pytest.mark.slow
+@pytest.mark.outside
 @needs("bash")
 def test_the_co_authors_recipe_runs_as_printed(tmp_path):
     (recipe,) = re.findall(r"```sh\n([\s\S]*?)```", (ROOT / "docs/rerun.md").read_text("utf-8"))

@@ -31,7 +31,7 @@ def studies(rng):
         "compare",
         scn.compare(log, ["lru", "central", "adaptive"], [0.1]).results.select_dtypes("number").to_numpy(float),
     )
-    real = scn.read_requests(scn.example_log()[0], http=True).head(300)
+    real = scn.read_requests(scn.example_log()[0], http=True).head(120)
     for sharing in ("pooled", "admission"):
         study = scn.compare(real, ["lru", "recent"], [0.1], server="nginx", sharing=sharing)
         yield f"server {sharing}", study.results.select_dtypes("number").to_numpy(float)

@@ -11,7 +11,7 @@ import pytest
 
 import scn
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.outside]  # the copy is a second environment, compiled from cold
 
 
 @pytest.fixture(scope="module")

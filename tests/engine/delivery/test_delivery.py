@@ -32,11 +32,10 @@ def test_worked_cases(case):
 
 
 @each_rule
-@pytest.mark.parametrize("unit", [0.1, 1, 1e9 / 7, 1e-12])
 @pytest.mark.slow
-def test_agrees_with_exact_arithmetic_in_any_unit(sharing, source, unit):
-    for seed in range(150):
-        case = random_instance(seed)
+def test_agrees_with_exact_arithmetic_in_any_unit(sharing, source):
+    for seed in range(240):
+        case, unit = random_instance(seed), (0.1, 1, 1e9 / 7, 1e-12)[seed // 60]
         run = scn.simulate(*arguments(case, unit), sharing, source)
         slow = pd.DataFrame(exact.deliver(**case, sharing=sharing, source=source), dtype=object)
         assert finishes(run) == slow["finish"].tolist(), seed

@@ -19,7 +19,7 @@ import scn
 from scn.cli import main
 from scn.engine.experiments import _parcel, _store, _workers
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.outside]
 OPTIONS = {"storage_ratios": [0, 0.25], "requests": [50, 100, 200], "repetitions": 12, "seed": 3}
 
 

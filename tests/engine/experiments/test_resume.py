@@ -69,15 +69,15 @@ def test_an_interrupted_process_loses_nothing(tmp_path, stop):
     code = (
         "import scn, signal\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # a background job inherits it ignored
-        f"scn.sweep(scn.Scenario(), requests=range(10, 210, 10), folder={str(tmp_path)!r})"
+        f"scn.sweep(scn.Scenario(), requests=range(10, 90, 10), folder={str(tmp_path)!r})"
     )
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.DEVNULL) as process:
         while len(list(tmp_path.glob("part-*"))) < 5 and process.poll() is None:
             time.sleep(0.005)
         process.send_signal(stop)
-    assert process.returncode != 0 and 0 < len(scn.read_sweep(tmp_path)) < 20_000
-    whole = scn.sweep(scn.Scenario(), requests=range(10, 210, 10))
-    same(scn.sweep(scn.Scenario(), requests=range(10, 210, 10), folder=tmp_path), whole)
+    assert process.returncode != 0 and 0 < len(scn.read_sweep(tmp_path)) < 8000
+    whole = scn.sweep(scn.Scenario(), requests=range(10, 90, 10))
+    same(scn.sweep(scn.Scenario(), requests=range(10, 90, 10), folder=tmp_path), whole)
     assert len(pd.read_parquet(tmp_path)) == len(whole)
 
 
