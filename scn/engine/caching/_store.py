@@ -184,8 +184,8 @@ def _run_compiled(
     early = 0
     for i in range(len(file)):
         if i % _BLOCK == 0:  # reads that follow each other closely wait for memory together
-            for coming in file[i : i + _BLOCK]:
-                early |= numbers.of_file[coming]
+            for coming in range(i, min(i + _BLOCK, len(file))):
+                early |= numbers.of_file[file[coming]]
         number = numbers.of_file[file[i]]
         if number == OUT:
             if not free and issued >= enough:

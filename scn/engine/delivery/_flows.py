@@ -245,15 +245,17 @@ def _last_alike(traffic: Traffic, f: int) -> int:
 def leave(traffic: Traffic, f: int) -> float:
     """Take a flow out of its group, and return what it has received."""
     flow = traffic.flows[f]
+    # In a long backlog these two reads wait for memory. Side by side, they wait together.
+    has = received(traffic.groups, flow)
+    if traffic.playing[f].newer != OUT:
+        remove(traffic.playing, f)
     group = traffic.groups[flow.group]
     group.members = group.members - 1
     group.load = add(group.load, -flow.weight)
     if not group.members:  # rounding must not leave a load that belongs to nobody
         group.load = 0j
     take_out(traffic.heaps, f)
-    if traffic.playing[f].newer != OUT:
-        remove(traffic.playing, f)
-    return received(traffic.groups, flow)
+    return has
 
 
 @inlined

@@ -4,33 +4,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scn._support import Bools, Floats, Records, inlined, new_lists, put_before, record, remove, wide
+from scn._support import Bools, Floats, Records, inlined, put_before, record, remove, wide
 from scn.engine.caching._store import Request, Trace
 
 NOWHERE = 0  # queues are numbered from 1
-_FILE = record(volume=float, queue=np.uint8, uses=np.uint8)
+_FILE = record(newer=np.uint32, older=np.uint32, volume=float, queue=np.uint8, uses=np.uint8)
 
 
 class Queues(NamedTuple):
     """Each file is in one queue at most. Queues are measured in volume, so that sizes may differ."""
 
-    links: Records
-    files: Records
+    files: Records  # each with its links, so that one read of memory fetches both. The last rows head the queues
     volume: Floats
 
     @classmethod
     def empty(cls, files: int, queues: int) -> "Queues":
-        return cls(new_lists(files, queues + 1), np.zeros(files, _FILE), np.zeros(queues + 1))
+        rows = np.zeros(files + queues, _FILE)
+        rows["newer"][files:] = rows["older"][files:] = np.arange(files, files + queues)
+        return cls(rows, np.zeros(queues + 1))
+
+
+@inlined
+def _head(queues: Queues, queue: int) -> int:
+    return len(queues.files) - queue
 
 
 @inlined
 def _oldest(queues: Queues, queue: int) -> int:
-    return wide(queues.links[len(queues.files) + queue].newer)
+    return wide(queues.files[_head(queues, queue)].newer)
 
 
 @inlined
 def _occupied(queues: Queues, queue: int) -> bool:
-    return _oldest(queues, queue) < len(queues.files)
+    return _oldest(queues, queue) != _head(queues, queue)
 
 
 @inlined
@@ -38,10 +44,10 @@ def _move(queues: Queues, file: int, queue: int) -> None:
     """Make a file the newest of a queue, or with NOWHERE forget it."""
     state = queues.files[file]
     if state.queue != NOWHERE:
-        remove(queues.links, file)
+        remove(queues.files, file)
         queues.volume[state.queue] -= state.volume
     if queue != NOWHERE:
-        put_before(queues.links, len(queues.files) + queue, file)
+        put_before(queues.files, _head(queues, queue), file)
         queues.volume[queue] += state.volume
     state.queue = queue
 
