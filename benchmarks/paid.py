@@ -30,12 +30,19 @@ def long_runs(requests: int, load: int, sharing: str, spread: float = 0) -> tupl
     return free, partial(free, changes=pd.concat([drops, adds], ignore_index=True))
 
 
+def ten_times(work: partial[Any]) -> None:
+    for _ in range(10):
+        work()
+
+
 def run() -> Iterator[Result]:
     for sharing in RULES:
         for name, (load, spread) in CASES.items():
             free, paid = long_runs(10**6, load, sharing, spread)
             _, small = long_runs(10**5, load, sharing, spread)
-            free_time, paid_time, small_time = in_turns([free, paid, small])
+            # One short run can fall in a quiet moment of the machine, which no long one can. So ten are timed together.
+            free_time, paid_time, ten_small = in_turns([free, paid, partial(ten_times, small)])
+            small_time = ten_small / 10
             title = f"{sharing}, {name}: a million requests in {paid_time:.2f} CPU-s"
             yield Result(f"{title}, against free", paid_time / free_time, "x time", at_most=4)
             yield Result(f"{sharing}, {name}: against a tenth as many", paid_time / small_time, "x time", at_most=15)
