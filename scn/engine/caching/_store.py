@@ -184,7 +184,7 @@ def _run_compiled(
     early = 0
     for i in range(len(file)):
         if i % _BLOCK == 0:  # reads that follow each other closely wait for memory together
-            for coming in range(i, min(i + _BLOCK, len(file))):
+            for coming in range(i, min(i + _BLOCK, len(file))):  # a slice would be worked out for every request
                 early |= numbers.of_file[file[coming]]
         number = numbers.of_file[file[i]]
         if number == OUT:
